@@ -1,0 +1,37 @@
+"""MuJoCo plants built from URDFs, and the experiments that run on them."""
+
+from opspace_sim.errors import SimulationError
+from opspace_sim.experiment import Experiment, Metric, Run, Trial, find_experiment, register
+from opspace_sim.friction import Friction
+from opspace_sim.mount import MovingMount
+from opspace_sim.plant import Plant
+from opspace_sim.runner import advance, run_experiment, simulate
+from opspace_sim.scales import declare_scale
+from opspace_sim.sensors import Accelerometer, ForceSensor, LoadCells
+from opspace_sim.surface import FlatSurface
+from opspace_sim.trace import Trace
+from opspace_sim.world import Part, World
+
+__all__ = [
+    "Accelerometer",
+    "Experiment",
+    "FlatSurface",
+    "ForceSensor",
+    "Friction",
+    "LoadCells",
+    "Metric",
+    "MovingMount",
+    "Part",
+    "Plant",
+    "Run",
+    "SimulationError",
+    "Trace",
+    "Trial",
+    "World",
+    "advance",
+    "declare_scale",
+    "find_experiment",
+    "register",
+    "run_experiment",
+    "simulate",
+]

@@ -1,0 +1,1 @@
+"""The commands `opspace list` and `opspace run`."""

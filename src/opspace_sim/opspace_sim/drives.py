@@ -1,0 +1,109 @@
+"""What stands between a command and a joint: the base's servo, and an arm's own servo."""
+
+import math
+from collections import deque
+from typing import TYPE_CHECKING
+
+import mujoco
+import numpy as np
+from numpy.typing import NDArray
+
+from opspace_sim.world import Part, World
+
+if TYPE_CHECKING:
+    from opspace_sim.plant import Plant
+
+Array = NDArray[np.float64]
+
+_LAG = 0.030
+_COMMAND_PERIOD = 0.005
+_DELAY = 0.005
+_QUANTUM = 0.001
+# A servoed wheel does not yield to the arm, so the base's joints get this much inertia.
+_SERVO_INERTIA = 1e5
+
+
+class Base(Part):
+    """A velocity servo with a lag, commanded at 200 Hz, late, and in whole mm/s and mrad/s.
+
+    Three joints are taken as x, y and yaw, and their command is rounded and held in the body frame.
+    """
+
+    def __init__(self, joints: list[str]) -> None:
+        self.joints = joints
+        self.command = [0.0] * len(joints)
+        self.in_body_frame = False
+
+    def build(self, world: World) -> None:
+        robot, step = world.robot, world.spec.option.timestep
+        gain = _SERVO_INERTIA / max(_LAG * world.scale("base_lag"), step)
+        accelerations = robot.joint_property("max_acceleration", 1e3)
+        for name in self.joints:
+            index = robot.joints.index(name)
+            world.spec.joint(name).armature = _SERVO_INERTIA
+            servo = world.spec.add_actuator(
+                name=f"{name} servo", target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT
+            )
+            servo.set_to_velocity(kv=gain)
+            servo.forcerange = np.array([-1, 1]) * _SERVO_INERTIA * accelerations[index]
+            servo.ctrlrange = np.array([-1, 1]) * min(robot.velocity_limit[index], 1e3)
+        self._quantum = _QUANTUM * world.scale("base_quantum")
+        self._period = max(1, round(_COMMAND_PERIOD / step))
+        self._delay = round(_DELAY * world.scale("base_delay") / step)
+
+    def start(self, plant: "Plant") -> None:
+        first = plant.model.actuator(f"{self.joints[0]} servo").id
+        self._setpoint = plant.data.ctrl[first : first + len(self.joints)]
+        self._yaw = plant.data.joint(self.joints[-1]).qpos
+        self._under_way: deque[tuple[int, list[float]]] = deque()
+
+    def step(self, plant: "Plant") -> None:
+        if plant.steps % self._period == 0:
+            command = self.command if self.in_body_frame else self._turned(self.command, -1)
+            if quantum := self._quantum:
+                command = [round(value / quantum) * quantum for value in command]
+            self._under_way.append((plant.steps + self._delay, command))
+        if self._under_way and self._under_way[0][0] <= plant.steps:
+            self._setpoint[:] = self._turned(self._under_way.popleft()[1], 1)
+
+    def _turned(self, velocity: list[float], sense: int) -> list[float]:
+        if len(velocity) != 3:
+            return velocity
+        x, y, yaw = velocity
+        cosine, sine = math.cos(self._yaw[0]), sense * math.sin(self._yaw[0])
+        return [cosine * x - sine * y, sine * x + cosine * y, yaw]
+
+
+class JointServo:
+    """The servo inside an arm that takes positions or velocities (assumed).
+
+    A PID on the true state with three poles at 100 rad/s, which carries the arm's own weight.
+    """
+
+    def __init__(self, plant: "Plant") -> None:
+        self._plant = plant
+        self._target = plant.true_q
+        self._speed = np.zeros_like(self._target)
+        self._integral = np.zeros_like(self._target)
+        self._bandwidth = min(100.0, 0.1 / plant.timestep)
+        self._acceleration, self._force = np.zeros((2, plant.model.nv))
+        self._arm = np.isin(plant.joints, plant.robot.base_joints, invert=True)
+
+    def receive(self, command: Array) -> None:
+        if self._plant.drive == "position":
+            self._speed = (command - self._target) / self._plant.period
+        else:
+            self._speed = command
+
+    def effort(self) -> Array:
+        plant, pole = self._plant, self._bandwidth
+        error = self._target - plant.true_q
+        self._target = self._target + self._speed * plant.timestep
+        integral = self._integral + pole**3 * plant.timestep * error
+        wanted = integral + 3 * pole**2 * error + 3 * pole * (self._speed - plant.true_v)
+        self._acceleration[plant.dofs] = wanted * self._arm
+        mujoco.mj_mulM(plant.model, plant.data, self._force, self._acceleration)
+        effort: Array = (self._force + plant.data.qfrc_bias)[plant.dofs]
+        if (np.abs(effort) <= plant.robot.effort_limit)[self._arm].all():
+            self._integral = integral
+        return effort

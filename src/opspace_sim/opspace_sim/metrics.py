@@ -1,0 +1,35 @@
+"""Pieces from which experiments compute their metrics."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def largest(values: ArrayLike) -> float:
+    """The largest absolute value; NaN, which fails a metric, if there is none."""
+    return float(np.max(np.abs(values))) if np.size(values) else math.nan
+
+
+def rms(values: ArrayLike) -> float:
+    return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else math.nan
+
+
+def low_pass(values: Array, period: float, cutoff: float = 10.0) -> Array:
+    """A causal second-order Butterworth filter, `cutoff` in Hz."""
+    from scipy import signal  # slow to import
+
+    return np.asarray(signal.lfilter(*signal.butter(2, cutoff, fs=1 / period), values, axis=0))
+
+
+def counted(time: Array, force: Array, steps: Iterable[float] = ()) -> Mask:
+    """The rows that count: from 1 s after first contact, but for 0.5 s after each of `steps`."""
+    touching = np.flatnonzero(force > 0)
+    mask = time >= (time[touching[0]] + 1.0 if len(touching) else math.inf)
+    for step in steps:
+        mask &= (time < step) | (time >= step + 0.5)
+    return np.asarray(mask)

@@ -7,6 +7,9 @@
   Assumed, for want of a data sheet: every number.
 -->
 <robot xmlns:xacro="http://www.ros.org/wiki/xacro">
+  <xacro:property name="nomad_acceleration" value="2"/>
+  <xacro:property name="nomad_angular_acceleration" value="4"/>
+
   <xacro:macro name="nomad_drum" params="radius bottom top colour">
     <xacro:property name="rgba" value="${dict(black='0.11 0.11 0.12 1', blue='0.2 0.27 0.38 1', steel='0.62 0.64 0.67 1')}"/>
     <visual>
@@ -31,7 +34,6 @@
     <xacro:property name="height" value="0.85"/>
     <xacro:property name="mass" value="160"/>
     <xacro:property name="speed" value="1.25"/>
-    <xacro:property name="acceleration" value="2"/>
 
     <joint name="${prefix}base_x" type="prismatic">
       <parent link="${parent}"/>
@@ -85,9 +87,9 @@
     <link name="${prefix}top_plate"/>
 
     <opspace>
-      <joint name="${prefix}base_x" drive="velocity" max_acceleration="${acceleration}" encoder_resolution="1e-5"/>
-      <joint name="${prefix}base_y" drive="velocity" max_acceleration="${acceleration}" encoder_resolution="1e-5"/>
-      <joint name="${prefix}base_yaw" drive="velocity" max_acceleration="4" encoder_resolution="1e-5"/>
+      <joint name="${prefix}base_x" drive="velocity" max_acceleration="${nomad_acceleration}" encoder_resolution="1e-5"/>
+      <joint name="${prefix}base_y" drive="velocity" max_acceleration="${nomad_acceleration}" encoder_resolution="1e-5"/>
+      <joint name="${prefix}base_yaw" drive="velocity" max_acceleration="${nomad_angular_acceleration}" encoder_resolution="1e-5"/>
     </opspace>
   </xacro:macro>
 </robot>

@@ -27,9 +27,13 @@
     </inertial>
   </xacro:macro>
 
+  <!-- Each joint leaves its gear ratio and encoder counts here, for the <ros2_control> block. -->
+  <xacro:property name="puma560_motors" value="${dict()}" lazy_eval="false"/>
+
   <!-- Angles in degrees. Assumed: speed (rad/s), counts (per motor revolution), velocity_cutoff (Hz). -->
   <xacro:macro name="puma560_joint"
                params="prefix i alpha a d lower upper torque speed gear counts motor_inertia static kinetic viscous">
+    <xacro:property name="stored" value="${puma560_motors.update([(i, dict(gear=gear, counts=counts))])}" lazy_eval="false"/>
     <joint name="${prefix}joint${i}" type="revolute">
       <parent link="${prefix}link${i - 1}"/>
       <child link="${prefix}link${i}"/>

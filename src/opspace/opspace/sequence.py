@@ -69,8 +69,6 @@ class Status:
 
     stage: str
     progress: float = 0.0
-    target: NDArray[np.float64] | None = None
-    """What is asked for now, if the stage follows a path: position, quaternion and twist."""
 
 
 Steps = Generator[Status | None, None, Any]

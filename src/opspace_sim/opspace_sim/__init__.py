@@ -10,7 +10,7 @@ from opspace_sim.scales import declare_scale
 from opspace_sim.sensors import Accelerometer, ForceSensor, LoadCells
 from opspace_sim.surface import FlatSurface
 from opspace_sim.trace import Trace
-from opspace_sim.world import Part, World
+from opspace_sim.world import Part, Watch, World
 
 __all__ = [
     "Accelerometer",
@@ -27,6 +27,7 @@ __all__ = [
     "SimulationError",
     "Trace",
     "Trial",
+    "Watch",
     "World",
     "advance",
     "declare_scale",

@@ -3,6 +3,7 @@
 import importlib
 import logging
 import math
+import pkgutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -126,8 +127,6 @@ class Experiment:
 
     def trial(self, seed: int = 0, changes: Mapping[str, Any] | None = None) -> Trial:
         """Sort `--set` keys into plant scales, experiment settings and controller parameters."""
-        if seed < 0:
-            raise SimulationError(f"the seed must be 0 or more, not {seed}")
         trial = Trial(seed, settings=dict(self.settings), changes=dict(changes or {}))
         for key, value in trial.changes.items():
             section, _, name = key.partition(".")
@@ -195,10 +194,12 @@ def register(experiment: Experiment) -> Experiment:
 
 
 def experiments() -> dict[str, Experiment]:
-    """Those that the modules in the entry point group `opspace.experiments` register."""
+    """Those registered by the modules and packages in the entry points `opspace.experiments`."""
     for module in sorted({e.module for e in metadata.entry_points(group="opspace.experiments")}):
         try:
-            importlib.import_module(module)
+            package = importlib.import_module(module)
+            for found in pkgutil.iter_modules(getattr(package, "__path__", [])):
+                importlib.import_module(f"{module}.{found.name}")
         except ModuleNotFoundError as error:
             logging.getLogger(__name__).warning(
                 "the experiments of %s are missing: %s", module, error

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -33,3 +34,15 @@ def counted(time: Array, force: Array, steps: Iterable[float] = ()) -> Mask:
     for step in steps:
         mask &= (time < step) | (time >= step + 0.5)
     return np.asarray(mask)
+
+
+def in_frame(poses: Array, points: Array) -> Array:
+    """World points in the frames `poses` (rows of position and quaternion), row by row."""
+    if not len(poses):
+        return points
+    return np.asarray(Rotation.from_quat(poses[:, 3:]).apply(points - poses[:, :3], inverse=True))
+
+
+def extent(values: Array) -> Array:
+    """The range of each column; zero if there are no rows."""
+    return np.asarray(np.ptp(values, axis=0) if len(values) else np.zeros(values.shape[1:]))

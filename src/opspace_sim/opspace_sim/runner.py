@@ -68,8 +68,6 @@ def simulate(run: Run, trial: Trial | None = None, observers: Sequence[Observer]
         status = sequencer.status
         if not trace.stages or trace.stages[-1][1] != status.stage:
             trace.stages.append((plant.time, status.stage))
-        if status.target is not None and trace.outcome is None:
-            sample("target", status.target)
         for name in run.signals:
             sample(name, controller.signal(name))
         for observer in observers:

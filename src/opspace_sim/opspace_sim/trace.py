@@ -30,7 +30,7 @@ class Trace:
         self.stages: list[tuple[float, str]] = []
         """When each stage of the sequence began."""
         self.samples: dict[str, tuple[Array, Array]] = {}
-        """Times and values of the controller's signals that the run asked for, and of "target"."""
+        """Times and values of the controller's signals that the run asked for."""
         self.outcome: Outcome | None = None
         self.added: dict[str, tuple[Array, str]] = {}
         self._channels = {name: np.array(columns) for name, columns in channels.items()}
@@ -82,6 +82,10 @@ class Trace:
         if len(array) != len(self):
             raise SimulationError(f"channel '{name}' has {len(array)} rows, not {len(self)}")
         self.added[name] = (array, unit)
+
+    def began(self, stage: str) -> float:
+        """When a stage first began; infinity if it never did."""
+        return next((start for start, name in self.stages if name == stage), np.inf)
 
     def during(self, stage: str, skip: float = 0.0) -> NDArray[np.bool_]:
         """Which rows lie in a stage of the sequence, leaving out its first `skip` seconds."""

@@ -15,6 +15,7 @@ from opspace_sim.scales import SCALES, check_scales
 
 if TYPE_CHECKING:
     from opspace import Robot
+    from opspace.log import Shape
     from opspace_sim.plant import Plant
 
 _SENSOR = mujoco.mjtSensor
@@ -48,6 +49,17 @@ class Part:
         """Write readings into the plant after each control tick."""
 
 
+class Watch(Part):
+    """Records the true poses of some frames."""
+
+    def __init__(self, *frames: str) -> None:
+        self.frames = frames
+
+    def build(self, world: "World") -> None:
+        for frame in self.frames:
+            world.watch_frame(frame)
+
+
 @dataclass(frozen=True)
 class Contact:
     """Two geoms that touch as a spring and damper with Coulomb friction."""
@@ -62,11 +74,15 @@ class World:
 
     def __init__(self, robot: "Robot", seed: int, scales: Mapping[str, float]) -> None:
         check_scales(scales)
+        if seed < 0:
+            raise SimulationError(f"the seed must be 0 or more, not {seed}")
         self.robot = robot
         self.seed = seed
         self.spec = mujoco.MjSpec()
         self.passive_joints: list[str] = []
         """Joints of the URDF that move although the controller does not know them."""
+        self.decoration: list[Shape] = []
+        """Shapes that are only drawn."""
         self.contacts: list[Contact] = []
         self.watched: dict[str, list[tuple[str, tuple[int, ...]]]] = {}
         self.channels: dict[str, slice] = {}

@@ -1,0 +1,13 @@
+# Polishing with the arm alone, which knows nothing of its base (Jamisola et al. 2002).
+rate: 1000
+observer: {velocity: encoders}
+force_sensor: {frame: ft_sensor, tool_from_urdf: true, notch: 60.0}
+tasks: [tool, posture]
+tool:
+  type: motion_force
+  frame: pad
+  bandwidth: 45.0
+  force_axes: [fz, mx, my]
+  approach_speed: 0.01
+  max_speed: 0.4
+posture: {type: posture}

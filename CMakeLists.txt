@@ -1,0 +1,39 @@
+# Builds the wheel, which needs no ROS. colcon builds the packages under src/ instead.
+cmake_minimum_required(VERSION 3.22)
+project(opspace LANGUAGES C CXX)
+
+# Pinocchio, Eigen and Ruckig come from wheels in the environment that builds this one.
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(
+  COMMAND ${Python_EXECUTABLE} -c
+          "import importlib.metadata as m; print(m.distribution('libpinocchio').locate_file(''))"
+  OUTPUT_VARIABLE SITE OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+list(PREPEND CMAKE_PREFIX_PATH ${SITE}/cmeel.prefix ${SITE})
+
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+option(OPSPACE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+if(OPSPACE_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+include(src/opspace_core/cmake/core.cmake)
+
+opspace_add_bindings(opspace_python opspace_objects)
+set_target_properties(opspace_python PROPERTIES INSTALL_RPATH "$ORIGIN/cmeel.prefix/lib")
+install(TARGETS opspace_python DESTINATION .)
+
+file(GLOB test_sources CONFIGURE_DEPENDS src/opspace_core/test/*.cpp)
+add_executable(core_tests EXCLUDE_FROM_ALL ${test_sources})
+target_link_libraries(core_tests PRIVATE opspace_objects)
+target_compile_options(core_tests PRIVATE -O1)
+
+# What ROS would install under share/. An editable install reads it from the checkout.
+if(NOT SKBUILD_STATE STREQUAL "editable")
+  file(GLOB folders LIST_DIRECTORIES true RELATIVE ${CMAKE_SOURCE_DIR}/src
+       src/*/urdf src/*/config src/*/launch src/*/rviz)
+  foreach(folder ${folders})
+    install(DIRECTORY src/${folder}/ DESTINATION opspace/share/${folder}
+            PATTERN __pycache__ EXCLUDE)
+  endforeach()
+endif()

@@ -1,0 +1,110 @@
+"""Reads a controller's YAML, with or without ROS's wrapping, into flat dotted keys."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import yaml
+
+from opspace.errors import ConfigError
+from opspace.text import PathLike, read_text
+
+Value = bool | float | str | list[float] | list[str]
+ConfigSource = PathLike | Mapping[str, Any]
+
+MAX_BYTES = 2**20
+_MAX_KEYS = 10_000
+_MAX_DEPTH = 12
+_WRAPPER = "ros__parameters"
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a key that is given twice, where PyYAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    raise yaml.YAMLError(
+                        f"the key '{key.value}' is given twice, on line {key.start_mark.line + 1}"
+                    )
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"  # A task may be called `on`.
+        return super().construct_mapping(node, deep)
+
+
+def load_config(source: ConfigSource) -> dict[str, Value]:
+    """The keys of a YAML file or of a dict of the same shape. Their meaning is not checked here."""
+    tree = source if isinstance(source, Mapping) else _parse(source)
+    flat: dict[str, Value] = {}
+    for count, (key, value) in enumerate(_leaves(tree, "")):
+        if count >= _MAX_KEYS:
+            raise ConfigError(f"the configuration has more than {_MAX_KEYS} keys")
+        if key in flat:
+            raise ConfigError(f"the key '{key}' is given twice")
+        flat[key] = value
+    return {key: to_value(key, value) for key, value in _unwrap(flat).items()}
+
+
+def to_value(key: str, value: Any) -> Value:
+    """A value in one of the types that ROS parameters have. Nothing at all is an empty list."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, bool | str):
+        return value
+    if value is None or (isinstance(value, Mapping) and not value):
+        return []
+    try:
+        if isinstance(value, Real):
+            return float(value)
+        if isinstance(value, list | tuple):
+            if all(isinstance(item, Real) and not isinstance(item, bool) for item in value):
+                return [float(item) for item in value]
+            if all(isinstance(item, str | Real) for item in value):
+                return [str(item) for item in value]
+    except OverflowError:
+        raise ConfigError(f"'{key}' is too large a number") from None
+    raise ConfigError(f"'{key}' must be a number, a name, or a flat list of either")
+
+
+def _parse(path: PathLike) -> Mapping[str, Any]:
+    try:
+        tree = yaml.load(read_text(path, MAX_BYTES), _Loader)
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
+        raise ConfigError(f"{path} is not valid YAML: {reason}") from None
+    if not isinstance(tree, Mapping):
+        raise ConfigError(f"{path} must hold keys and values, such as 'tasks: [tool]'")
+    return tree
+
+
+def _leaves(tree: Mapping[Any, Any], prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    if depth > _MAX_DEPTH:
+        raise ConfigError(f"'{prefix[:-1]}' is nested more than {_MAX_DEPTH} deep")
+    for name, value in tree.items():
+        if isinstance(value, Mapping) and value:
+            yield from _leaves(value, f"{prefix}{name}.", depth + 1)
+        else:
+            yield f"{prefix}{name}", value
+
+
+def _unwrap(flat: dict[str, Any]) -> dict[str, Any]:
+    """The one node's parameters that have `tasks`; the file may also configure other nodes."""
+    nodes: dict[str, dict[str, Any]] = {}
+    for key, value in flat.items():
+        node, wrapped, name = key.partition(_WRAPPER + ".")
+        if wrapped:
+            nodes.setdefault(node.rstrip("."), {})[name] = value
+    if not nodes:
+        return flat
+    outside = [key for key in flat if _WRAPPER not in key]
+    if outside:
+        raise ConfigError(f"'{outside[0]}' stands outside '{_WRAPPER}': check its indentation")
+    ours = [node for node, keys in nodes.items() if "tasks" in keys or len(nodes) == 1]
+    if len(ours) != 1:
+        raise ConfigError(
+            f"exactly one node must have 'tasks', but {len(ours)} of {', '.join(nodes)} have"
+        )
+    return nodes.get("/**", {}) | nodes[ours[0]]

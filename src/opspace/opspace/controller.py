@@ -1,0 +1,89 @@
+"""The control law, called from Python."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import opspace_core
+from opspace.config import ConfigSource, Value, load_config, to_value
+from opspace.errors import ArgumentError, ConfigError
+from opspace.robot import Robot
+from opspace.task import Task, numbers
+from opspace_core import Command
+
+__all__ = ["Command", "Controller"]
+
+# Keys for the ROS plugin and its controller_manager, which share the file with the law.
+_ROS_KEYS = {"ros", "type", "update_rate", "use_sim_time", "is_async", "joints", "gravity"}
+
+
+class Controller(opspace_core.Controller):
+    """Tasks in strict priority on one robot.
+
+    `update(q, v, wrench=None, period=None, acceleration=None, load_cells=None)` runs one tick and
+    returns a `Command`. `wrench` is surface on robot at the sensor's frame, one row a sensor.
+    """
+
+    def __init__(self, robot: Robot, config: ConfigSource) -> None:
+        """`config` is the path of a YAML file, or a dict of the same shape."""
+        if not isinstance(robot, Robot):
+            raise ArgumentError(f"'robot' must be an opspace.Robot, not {type(robot).__name__}")
+        self.robot = robot
+        self.config = load_config(config)
+        _check_robot_keys(robot, self.config)
+        law = {k: v for k, v in self.config.items() if k.partition(".")[0] not in _ROS_KEYS}
+        super().__init__(robot.model, law)
+        values = {parameter.name: parameter.value for parameter in self.parameters}
+        self.drive: str = values["drive"]
+        self.base_joints: list[str] = values["base.joints"]
+        self.force_sensors: dict[str, str] = {
+            name: values[f"{name}.frame"] for name in self._force_sensors
+        }
+
+    def task(self, name: str) -> Task:
+        """The handle through which a task gets its targets."""
+        if name not in self.tasks:
+            raise ArgumentError(opspace_core.unknown_name("task", str(name), self.tasks))
+        return Task(self, name)
+
+    def reset(self, q: ArrayLike, v: ArrayLike, effort: ArrayLike | None = None) -> None:
+        """Drop all targets and any fault, and hold what is measured now.
+
+        `effort` is what another controller was commanding; the command then continues from it.
+        """
+        size = len(self.robot.joints)
+        state = [numbers(q, "q", size), numbers(v, "v", size)]
+        if effort is not None:
+            state.append(numbers(effort, "effort", size))
+        self.send("reset", np.concatenate(state))
+
+    def tare(self) -> None:
+        """Take the force sensors' present readings, less the tool's weight, for no contact."""
+        self.send("tare")
+
+    def clear_fault(self) -> None:
+        """Resume control where the robot stands, with no targets."""
+        self.send("clear_fault")
+
+    def set_base_velocity(self, velocity: ArrayLike) -> None:
+        """Drive the base forward, left and about z as the tasks go on. Repeat it, or it stops."""
+        self.send("base_velocity", numbers(velocity, "velocity", 3))
+
+    def set_parameter(self, key: str, value: Any) -> None:
+        """Change a live parameter, such as "tool.bandwidth". If refused, the old value stays."""
+        self._set_parameter(str(key), to_value(key, value))
+
+
+def _check_robot_keys(robot: Robot, config: dict[str, Value]) -> None:
+    """ROS builds its model from `joints` and `gravity`; here they must agree with the robot."""
+    if config.get("joints", []) not in ([], robot.joints):
+        raise ConfigError(
+            f"'joints' is {config['joints']}, but the robot was loaded with {robot.joints}"
+        )
+    if "gravity" in config and not np.allclose(
+        numbers(config["gravity"], "gravity", 3), robot.gravity
+    ):
+        raise ConfigError(
+            f"'gravity' is {config['gravity']}, but the robot was loaded with {robot.gravity}"
+        )

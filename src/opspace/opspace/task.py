@@ -1,0 +1,117 @@
+"""Targets for one task, and what it measures."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import opspace_core
+from opspace.errors import ArgumentError
+from opspace.robot import Array
+
+if TYPE_CHECKING:
+    from opspace.controller import Controller
+
+
+def numbers(values: Any, name: str, size: int) -> Array:
+    """An argument as a vector of `size` numbers."""
+    try:
+        array = np.asarray(values, dtype=float).ravel()
+    except (TypeError, ValueError, OverflowError):
+        raise ArgumentError(f"'{name}' must be {size} numbers, not {values!r}") from None
+    if array.size != size:
+        raise ArgumentError(f"'{name}' must have {size} numbers, not {array.size}")
+    return array
+
+
+class Task:
+    """A target that is refused raises `ArgumentError`, and the old one stays."""
+
+    def __init__(self, controller: "Controller", name: str) -> None:
+        self.controller = controller
+        self.name = name
+        self._labels: dict[str, list[str]] = {}
+
+    def send(self, request: str, values: ArrayLike = ()) -> None:
+        """Apply any of this task's requests."""
+        self.controller.send(f"{self.name}.{request}", values)
+
+    def signal(self, name: str) -> Array:
+        """Any of this task's signals, as of the last tick."""
+        return self.controller.signal(f"{self.name}.{name}")
+
+    def label(self, name: str) -> str:
+        """The word for a signal that stands for one of several states."""
+        value = int(self.signal(name)[0])
+        if not self._labels:
+            self._labels = {signal.name: signal.labels for signal in self.controller.signals}
+        labels = self._labels[f"{self.name}.{name}"]
+        return labels[value] if labels else str(value)
+
+    def set_pose(
+        self,
+        position: ArrayLike,
+        quaternion: ArrayLike,
+        twist: ArrayLike | None = None,
+        acceleration: ArrayLike | None = None,
+    ) -> None:
+        """Go to a pose in the root frame; the quaternion is x, y, z, w.
+
+        To follow a path without lag, stream its twist and acceleration too. Such a target keeps
+        moving until the next one, and stops if none comes within the task's `timeout`.
+        """
+        parts = [numbers(position, "position", 3), numbers(quaternion, "quaternion", 4)]
+        if twist is not None or acceleration is not None:
+            parts.append(np.zeros(6) if twist is None else numbers(twist, "twist", 6))
+        if acceleration is not None:
+            parts.append(numbers(acceleration, "acceleration", 6))
+        self.send("pose", np.concatenate(parts))
+
+    def set_twist(self, twist: ArrayLike) -> None:
+        """Move at this linear and angular velocity, in the root's axes. Repeat it, or it stops."""
+        self.send("twist", numbers(twist, "twist", 6))
+
+    def set_wrench(self, wrench: ArrayLike) -> None:
+        """Approach along the force axes and press: robot on surface, in the task frame.
+
+        Zero lets go. The task returns to its pose target, but no deeper into the surface.
+        """
+        self.send("wrench", numbers(wrench, "wrench", 6))
+
+    def set_joints(self, positions: Mapping[str, float] | ArrayLike) -> None:
+        """Go to a posture: one position a joint, or some of them by name."""
+        joints = self.controller.robot.joints
+        if not isinstance(positions, Mapping):
+            target = given = numbers(positions, "positions", len(joints))
+        else:
+            given = numbers(list(positions.values()), "positions", len(positions))
+            target = np.full(len(joints), np.nan)  # NaN keeps a joint's target
+            for name, position in zip(positions, given, strict=True):
+                if name not in joints:
+                    raise ArgumentError(opspace_core.unknown_name("joint", str(name), joints))
+                target[joints.index(name)] = position
+        if not np.isfinite(given).all():
+            raise ArgumentError("'positions' must be finite; give them by name to set only some")
+        self.send("joints", target)
+
+    @property
+    def pose(self) -> tuple[Array, Array]:
+        """The measured position and quaternion, in the root frame."""
+        pose = self.signal("pose")
+        return pose[:3], pose[3:]
+
+    @property
+    def wrench(self) -> Array:
+        """The measured wrench: robot on surface, in the task frame."""
+        return self.signal("wrench")
+
+    @property
+    def phase(self) -> str:
+        """One of "free", "approach", "impact" and "contact"."""
+        return self.label("phase")
+
+    @property
+    def settled(self) -> bool:
+        """Whether the reference had reached the target at the last tick."""
+        return bool(self.signal("settled")[0])

@@ -1,0 +1,57 @@
+// From a force sensor's raw samples to the contact wrench: bias, tool weight, filter, health.
+#pragma once
+
+#include "opspace/dynamics.hpp"
+#include "opspace/filters.hpp"
+#include "opspace/setup.hpp"
+
+namespace opspace {
+
+class ForceSensor {
+ public:
+  void declare(const Setup& setup);
+  void reset();
+  /// Returns a fault code, or zero.
+  int update(const Vector6& sample, const Dynamics& dynamics, const Vector3& gravity,
+             double period);
+
+  /// Robot on surface, about `point`, in the root frame's axes.
+  Vector6 wrench(const Vector3& point) const { return transfer(filtered_, point); }
+  Vector6 unfiltered_wrench(const Vector3& point) const { return transfer(net_, point); }
+
+  /// Call in every tick that depends on the sensor: its silence is then a fault.
+  void require() { required_ = true; }
+  /// Call in every tick in which it carries a contact force: it then refuses to be tared.
+  void mark_loaded() { loaded_ = true; }
+  Refusal tare_refusal() const;
+  void tare();
+
+  /// Whether this tick brought a new sample.
+  bool fresh() const { return fresh_; }
+  /// Whether the last sample is within the timeout.
+  bool alive() const { return samples_ > 0 && age_ <= timeout_; }
+  /// Whether the samples have changed within the timeout.
+  bool changing() const { return unchanged_for_ <= timeout_; }
+  int frame() const { return frame_; }
+  const Pose& pose() const { return pose_; }
+  double max_force() const { return max_force_; }
+  double max_moment() const { return max_moment_; }
+  int stale_fault() const { return stale_fault_; }
+
+ private:
+  Vector6 transfer(const Vector6& reading, const Vector3& point) const;
+  void watch_for_freezing(const Vector6& sample, double period);
+
+  int frame_ = 0, stale_fault_ = 0, limit_fault_ = 0;
+  double tool_mass_ = 0, cutoff_ = 100, timeout_ = 0.05, max_force_ = 150, max_moment_ = 50;
+  Vector3 tool_center_ = Vector3::Zero();
+  Vector6 bias_ = Vector6::Zero();
+  Notch<Vector6> notch_;
+
+  Pose pose_;
+  Vector6 net_, filtered_, mean_, last_sample_, last_step_;
+  double samples_ = 0, age_ = 0, unchanged_for_ = 0, noisiness_ = 0;
+  bool fresh_ = false, required_ = false, loaded_ = false;
+};
+
+}  // namespace opspace

@@ -1,0 +1,76 @@
+// A robot as its URDF describes it. Immutable, so threads and controllers may share one.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "opspace/types.hpp"
+
+namespace opspace {
+
+struct Joint {
+  std::string name;
+  std::string link;  ///< The link that it moves.
+  bool prismatic = false;
+  bool velocity_driven = false;  ///< Marked drive="velocity": a joint of the base.
+  int depth = 0;                 ///< How many moving joints lie between it and the root.
+  double lower = -kInfinity;
+  double upper = kInfinity;
+  double velocity_limit = 0;  ///< Zero where the URDF gives none.
+  double effort_limit = 0;    ///< Zero where the URDF gives none.
+  /// The numeric attributes of this joint in the URDF's <opspace> blocks.
+  std::map<std::string, double> properties;
+  /// Those that name another joint: their own names end in "_joint".
+  std::map<std::string, std::string> texts;
+};
+
+/// The mass that is rigidly attached beyond a frame.
+struct Payload {
+  double mass = 0;
+  Vector3 center = Vector3::Zero();  ///< In that frame.
+};
+
+class Model {
+ public:
+  /// `joints` orders every joint vector; without it, all that move, mimics aside. Others are locked
+  /// at zero or their nearest limit. A mimic follows its leader. Throws ModelError.
+  explicit Model(std::string urdf, const std::optional<std::vector<std::string>>& joints = {},
+                 const Vector3& gravity = Vector3(0, 0, -9.81));
+
+  int size() const { return static_cast<int>(joints_.size()); }
+  const std::vector<Joint>& joints() const { return joints_; }
+  std::vector<std::string> joint_names() const;
+  /// Throws ModelError, with the nearest name.
+  int joint(const std::string& name) const;
+  /// One attribute of the <opspace> blocks for every joint, `fallback` where it is absent.
+  JointVector joint_property(const std::string& name, double fallback) const;
+
+  /// The links; the first is the root.
+  const std::vector<std::string>& frame_names() const { return frame_names_; }
+  /// A link by name, or the link that a named joint leads to. Throws ModelError.
+  int frame(const std::string& name) const;
+  /// Whether any of the listed joints moves the frame.
+  bool moves(int frame) const;
+  Payload payload(int frame) const;
+
+  /// Half the arm's reach: the length that makes linear and angular rates comparable.
+  double length() const { return length_; }
+  const Vector3& gravity() const { return gravity_; }
+  const std::string& urdf() const { return urdf_; }
+
+ private:
+  friend class Dynamics;
+  struct Tree;  // Pinocchio's model, which no header exposes.
+
+  std::string urdf_;
+  Vector3 gravity_;
+  std::vector<Joint> joints_;
+  std::vector<std::string> frame_names_;
+  double length_ = 1;
+  std::shared_ptr<const Tree> tree_;
+};
+
+}  // namespace opspace

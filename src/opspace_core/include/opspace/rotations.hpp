@@ -1,0 +1,31 @@
+// Rotation vectors and quaternions (x, y, z, w).
+#pragma once
+
+#include <Eigen/Geometry>
+
+#include "opspace/types.hpp"
+
+namespace opspace {
+
+/// The shortest rotation vector of a rotation matrix.
+Vector3 rotation_vector(const Matrix3& rotation);
+Matrix3 rotation_matrix(const Vector3& rotation_vector);
+/// Maps the rate of a rotation vector to the angular velocity.
+Matrix3 rotation_rate_matrix(const Vector3& rotation_vector);
+
+/// From `actual` to `wanted`, in the root frame's axes.
+Vector6 pose_error(const Pose& wanted, const Pose& actual);
+
+/// Reads position and quaternion. False if the quaternion is not within a tenth of unit length.
+bool read_pose(const double* seven, Pose& pose);
+/// Writes position and quaternion, with w >= 0.
+void write_pose(const Pose& pose, double* seven);
+
+/// Both halves of a six-vector, turned.
+inline Vector6 rotated(const Matrix3& rotation, const Vector6& vector) {
+  Vector6 result;
+  result << rotation * vector.head<3>(), rotation * vector.tail<3>();
+  return result;
+}
+
+}  // namespace opspace

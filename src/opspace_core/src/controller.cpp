@@ -1,0 +1,198 @@
+#include "opspace/controller.hpp"
+
+#include <algorithm>
+
+#include "servo/servo.hpp"
+#include "servo/settings.hpp"
+
+namespace opspace {
+namespace {
+
+template <typename Entry>
+int index_of(const std::vector<Entry>& entries, const std::string& kind, const std::string& name) {
+  for (std::size_t i = 0; i < entries.size(); ++i)
+    if (entries[i].name == name) return static_cast<int>(i);
+  std::vector<std::string> names;
+  for (const Entry& entry : entries) names.push_back(entry.name);
+  throw ArgumentError(unknown_name(kind, name, names));
+}
+
+// Copies as many numbers as the column has, whatever size the caller's vector is.
+template <typename Matrix>
+double* write(const Matrix& values, int size, double* row) {
+  for (int i = 0; i < size; ++i) row[i] = i < values.size() ? values.data()[i] : kNaN;
+  return row + size;
+}
+
+template <typename Matrix>
+const double* read(Matrix& values, const double* row) {
+  std::copy(row, row + values.size(), values.data());
+  return row + values.size();
+}
+
+}  // namespace
+
+struct Controller::Parts {
+  Parts(std::shared_ptr<const Model> shared, const Config& config) : model(std::move(shared)) {
+    const Setup setup(*model, settings, config, declarations);
+    read_settings(setup, settings);
+    const int size = model->size();
+    setup
+        .request("reset", {2 * size, 3 * size},
+                 "Positions and velocities to hold, then the efforts being commanded, if known.",
+                 [this, size](Values values) {
+                   const JointVector effort = values.tail(size);
+                   return servo->reset(values.head(size), values.segment(size, size),
+                                       values.size() > 2 * size ? &effort : nullptr);
+                 })
+        .needs_reset = false;
+    reset_request = static_cast<int>(declarations.requests.size()) - 1;
+    servo = std::make_unique<Servo>(setup);
+    setup.refuse_undeclared();
+    lay_out_columns();
+  }
+
+  void lay_out_columns() {
+    const int size = model->size();
+    int offset = 0;
+    const auto add = [&](const std::string& name, const std::string& unit, std::size_t count) {
+      columns.push_back({name, unit, offset, static_cast<int>(count), {}});
+      offset += static_cast<int>(count);
+    };
+    add("input.period", "s", 1);
+    add("input.position", "rad or m", size);
+    add("input.velocity", "rad/s or m/s", size);
+    add("input.wrench", "N, N m", 6 * settings.force_sensors.size());
+    add("input.acceleration", "m/s²", 3);
+    add("input.load_cells", "N m or N", settings.load_cells);
+    add("output.effort", "N m or N", size);
+    add("output.position", "rad or m", settings.drive == Drive::kEffort ? 0 : size);
+    add("output.velocity", "rad/s or m/s", settings.drive == Drive::kEffort ? 0 : size);
+    add("output.base_velocity", "m/s or rad/s", settings.base_joints.size());
+    add("output.fault", "", 1);
+    for (const Fault& fault : declarations.faults) columns.back().labels.push_back(fault.name);
+    for (const Signal& signal : declarations.signals) {
+      add(signal.name, signal.unit, signal.size);
+      columns.back().labels = signal.labels;
+    }
+    row.resize(offset);
+  }
+
+  void record(const Sensors& sensors) {
+    const Command& command = servo->command();
+    const Column* column = columns.data() + 1;
+    double* at = row.data();
+    *at++ = sensors.period;
+    at = write(sensors.position, column++->size, at);
+    at = write(sensors.velocity, column++->size, at);
+    at = write(sensors.wrenches, column++->size, at);
+    at = write(sensors.acceleration, column++->size, at);
+    at = write(sensors.load_cells, column++->size, at);
+    at = write(command.effort, column++->size, at);
+    at = write(command.position, column++->size, at);
+    at = write(command.velocity, column++->size, at);
+    at = write(command.base_velocity, column->size, at);
+    *at++ = command.fault;
+    for (const Signal& signal : declarations.signals)
+      at = std::copy_n(signal.data, signal.size, at);
+    recorder->push(Recorder::kTick, row.data(), row.size());
+  }
+
+  std::shared_ptr<const Model> model;
+  Settings settings;
+  Declarations declarations;
+  std::unique_ptr<Servo> servo;
+  int reset_request = 0;
+  std::vector<Column> columns;
+  std::vector<double> row;
+  Recorder* recorder = nullptr;
+};
+
+Controller::Controller(std::shared_ptr<const Model> model, const Config& config)
+    : parts_(std::make_unique<Parts>(std::move(model), config)) {}
+Controller::~Controller() = default;
+
+const Model& Controller::model() const { return *parts_->model; }
+const Settings& Controller::settings() const { return parts_->settings; }
+const Declarations& Controller::declarations() const { return parts_->declarations; }
+const Tick& Controller::tick() const { return parts_->servo->tick(); }
+const Command& Controller::command() const { return parts_->servo->command(); }
+const std::vector<Column>& Controller::columns() const { return parts_->columns; }
+int Controller::row_size() const { return static_cast<int>(parts_->row.size()); }
+void Controller::record_to(Recorder* recorder) noexcept { parts_->recorder = recorder; }
+
+const std::vector<std::string>& Controller::task_names() const {
+  return parts_->servo->task_names();
+}
+
+int Controller::request(const std::string& name) const {
+  return index_of(declarations().requests, "request", name);
+}
+
+const Signal& Controller::signal(const std::string& name) const {
+  return declarations().signals[index_of(declarations().signals, "signal", name)];
+}
+
+const Parameter& Controller::parameter(const std::string& name) const {
+  return declarations().parameters[index_of(declarations().parameters, "key", name)];
+}
+
+Sensors Controller::make_sensors() const {
+  Sensors sensors;
+  sensors.position = sensors.velocity = JointVector::Constant(model().size(), kNaN);
+  sensors.wrenches.setConstant(6, static_cast<int>(settings().force_sensors.size()), kNaN);
+  sensors.load_cells.setConstant(settings().load_cells, kNaN);
+  return sensors;
+}
+
+Sensors Controller::sensors_from_row(const double* row) const {
+  Sensors sensors = make_sensors();
+  sensors.period = *row++;
+  row = read(sensors.position, row);
+  row = read(sensors.velocity, row);
+  row = read(sensors.wrenches, row);
+  row = read(sensors.acceleration, row);
+  read(sensors.load_cells, row);
+  return sensors;
+}
+
+Refusal Controller::reset(const JointVector& q, const JointVector& v,
+                          const JointVector* effort) noexcept {
+  const int size = model().size();
+  if (q.size() != size || v.size() != size || (effort && effort->size() != size))
+    return "the state must have one number for each joint";
+  double values[3 * kMaxJoints];
+  double* end = write(v, size, write(q, size, values));
+  if (effort) end = write(*effort, size, end);
+  return apply(parts_->reset_request, values, static_cast<int>(end - values));
+}
+
+Refusal Controller::check(int index, const double* values, int size) const noexcept {
+  const std::vector<Request>& requests = declarations().requests;
+  if (index < 0 || index >= static_cast<int>(requests.size())) return "there is no such request";
+  const Request& request = requests[index];
+  if (!std::count(request.sizes.begin(), request.sizes.end(), size))
+    return "it has the wrong number of values";
+  for (int i = 0; i < size; ++i)
+    if (std::isinf(values[i]) || (std::isnan(values[i]) && !request.accepts_nan))
+      return "every value must be finite";
+  return nullptr;
+}
+
+Refusal Controller::apply(int index, const double* values, int size) noexcept {
+  if (const Refusal refusal = check(index, values, size)) return refusal;
+  const Request& request = declarations().requests[index];
+  if (request.needs_reset && !parts_->servo->started())
+    return "the controller does not know the robot's state yet: reset it first";
+  if (const Refusal refusal = request.handler(Values(values, size))) return refusal;
+  if (parts_->recorder) parts_->recorder->push(index, values, size);
+  return nullptr;
+}
+
+const Command& Controller::update(const Sensors& sensors) noexcept {
+  parts_->servo->update(sensors);
+  if (parts_->recorder) parts_->record(sensors);
+  return command();
+}
+
+}  // namespace opspace

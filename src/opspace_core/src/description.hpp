@@ -1,0 +1,43 @@
+// The facts of a URDF that Pinocchio does not keep: mimics, missing limits, <opspace> blocks.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "opspace/model.hpp"
+
+namespace opspace {
+
+struct DescribedJoint : Joint {
+  std::string type, parent_link;
+  Vector3 axis = Vector3::UnitX();
+  bool has_limit = false;
+  std::string leader;  ///< The joint that it mimics, through any chain of mimics.
+  double multiplier = 1, offset = 0;
+
+  bool moves() const { return type != "fixed"; }
+};
+
+struct Description {
+  /// Throws ModelError.
+  explicit Description(const std::string& urdf);
+
+  /// The joints that `wanted` names, checked; without it, those of `order` that are no mimics.
+  std::vector<Joint> select(const std::optional<std::vector<std::string>>& wanted,
+                            const std::vector<std::string>& order) const;
+  /// The link and all that hang from it, short of the joints in `moving`.
+  std::vector<std::string> body(const std::string& link, const std::vector<Joint>& moving) const;
+  /// Where a joint stands when it is not listed.
+  double locked_position(const std::string& name) const;
+
+  std::map<std::string, DescribedJoint> joints;
+  std::map<std::string, Payload> links;  ///< Each link's own mass.
+
+ private:
+  void check_tree() const;
+  void resolve_mimics();
+  bool is_planar_base(const DescribedJoint& joint) const;
+};
+
+}  // namespace opspace

@@ -1,0 +1,116 @@
+#include "opspace/force_sensor.hpp"
+
+#include <Eigen/Geometry>
+
+#include "opspace/rotations.hpp"
+
+namespace opspace {
+namespace {
+
+constexpr double kTareBandwidth = 30;  // rad/s: a tare averages the last 30 ms or so.
+constexpr double kLargestSample = 1e9;
+
+}  // namespace
+
+void ForceSensor::declare(const Setup& setup) {
+  const double rate = setup.settings.rate;
+  frame_ = setup.frame("frame", {}, "The frame at which, and in whose axes, the sensor reports.");
+  if (setup.flag("tool_from_urdf", false,
+                 "Take the tool's mass and centre from the URDF: the sensor's link and all that is "
+                 "fixed to it. Leave it off for a sensor that removes the tool's weight itself.")) {
+    const Payload tool = setup.model.payload(frame_);
+    tool_mass_ = tool.mass;
+    tool_center_ = tool.center;
+  }
+  setup.number("tool_mass", tool_mass_, kNonNegative, "kg",
+               "What the sensor carries. Its weight is removed from the readings.");
+  setup.numbers("tool_center", tool_center_, kAny, "m", "Its centre of mass, in `frame`.");
+  setup.numbers("bias", bias_, kAny, "N, N m", "Removed from the readings. A tare replaces it.");
+  setup.number("cutoff", cutoff_, kPositive, "Hz", "Of the first-order low-pass filter.");
+  double notch = 0, notch_width = 20;
+  setup.number("notch", notch, {0, 0.45 * rate}, "Hz", "A vibration to filter out; 0 for none.",
+               Change::kFixed);
+  setup.number("notch_width", notch_width, {0, 0.45 * rate, true}, "Hz",
+               "Between the notch's half-power points.", Change::kFixed);
+  if (notch > 0) notch_.design(notch, notch_width, rate);
+  timeout_ = std::max(timeout_, 3 / rate);
+  setup.number("timeout", timeout_, kPositive, "s", "Without a new sample for this long: a fault.");
+  setup.number("max_force", max_force_, kPositive, "N", "A larger contact force is a fault.");
+  setup.number("max_moment", max_moment_, kPositive, "N m", "A larger moment is a fault.");
+  setup.signal("wrench", filtered_.data(), 6, "N, N m",
+               "Surface on robot in the sensor's frame: filtered, without bias and tool weight.");
+  stale_fault_ = setup.fault("force_sensor_stale", "A force sensor fell silent or froze.");
+  limit_fault_ = setup.fault("force_limit", "A contact force or moment passed its limit.");
+  reset();
+}
+
+void ForceSensor::reset() {
+  net_ = filtered_ = mean_ = last_sample_ = last_step_ = Vector6::Zero();
+  samples_ = age_ = unchanged_for_ = noisiness_ = 0;
+  required_ = loaded_ = false;
+}
+
+// A real sensor's noise makes its readings zigzag. If they did, and then stop changing, it has
+// frozen. A noiseless one, as in a simple simulation, may rightly repeat itself.
+void ForceSensor::watch_for_freezing(const Vector6& sample, double period) {
+  const Vector6 step = sample - last_sample_;
+  last_sample_ = sample;
+  if (samples_ > 0 && step.isZero(0)) {
+    unchanged_for_ += period;
+    return;
+  }
+  unchanged_for_ = 0;
+  const bool zigzag = step.dot(last_step_) < -1e-12;
+  noisiness_ += 0.05 * ((zigzag ? 1 : 0) - noisiness_);
+  last_step_ = step;
+}
+
+int ForceSensor::update(const Vector6& sample, const Dynamics& dynamics, const Vector3& gravity,
+                        double period) {
+  const bool expected = required_ || samples_ > 0;
+  required_ = loaded_ = false;
+  pose_ = dynamics.pose(frame_);
+  const bool valid = (sample.array().abs() < kLargestSample).all();
+  if (valid) {
+    watch_for_freezing(sample, period);
+    const Vector3 weight = tool_mass_ * (pose_.rotation.transpose() * gravity);
+    Vector6 weightless = sample;
+    weightless.head<3>() -= weight;
+    weightless.tail<3>() -= tool_center_.cross(weight);
+    net_ = weightless - bias_;
+    if (++samples_ == 1) notch_.reset(filtered_ = net_);
+    mean_ += std::max(1 / samples_, smoothing(kTareBandwidth, period)) * (weightless - mean_);
+  }
+  age_ = valid || !expected ? 0 : age_ + period;
+  fresh_ = valid;
+  if (samples_ > 0)
+    filtered_ += smoothing(2 * kPi * cutoff_, period) * (notch_.update(net_) - filtered_);
+
+  const bool frozen = noisiness_ > 0.35 && unchanged_for_ > timeout_;
+  if (age_ > timeout_ || frozen) return stale_fault_;
+  if (filtered_.head<3>().squaredNorm() > max_force_ * max_force_ ||
+      filtered_.tail<3>().squaredNorm() > max_moment_ * max_moment_)
+    return limit_fault_;
+  return 0;
+}
+
+Vector6 ForceSensor::transfer(const Vector6& reading, const Vector3& point) const {
+  Vector6 wrench = -rotated(pose_.rotation, reading);
+  wrench.tail<3>() += (pose_.position - point).cross(wrench.head<3>());
+  return wrench;
+}
+
+Refusal ForceSensor::tare_refusal() const {
+  if (!alive()) return "the force sensor has given no recent sample to tare with";
+  if (loaded_) return "the force sensor cannot be tared while a task presses with it";
+  return nullptr;
+}
+
+void ForceSensor::tare() {
+  net_ += bias_ - mean_;
+  bias_ = mean_;
+  filtered_.setZero();
+  notch_.reset(filtered_);
+}
+
+}  // namespace opspace

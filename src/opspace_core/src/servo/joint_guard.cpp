@@ -1,0 +1,102 @@
+#include "joint_guard.hpp"
+
+namespace opspace {
+namespace {
+
+constexpr double kSpeedShare = 0.95;       // Of the limit, to leave room for tracking error.
+constexpr double kOverspeed = 1.5;         // Times the limit,
+constexpr double kOverspeedTime = 0.01;    // for this many seconds, is a fault.
+constexpr double kOverrun = 0.1;           // rad past the range is a fault.
+constexpr double kBrakingEffort = 0.25;    // The share of the effort limit counted on to brake.
+constexpr double kLargestHoldError = 0.2;  // rad
+
+}  // namespace
+
+void JointGuard::declare(const Setup& setup) {
+  settings_ = &setup.settings;
+  gain_ = std::min(gain_, settings_->rate / 6);
+  hold_bandwidth_ = std::min(hold_bandwidth_, settings_->rate / 12);
+  const Setup limits = setup.section("limits");
+  limits.number("margin", margin_, {0, 0.5}, "rad",
+                "Joints stop this far inside their range; a prismatic one, a tenth of it in m.");
+  limits.number("hold_bandwidth", hold_bandwidth_, {0, settings_->rate / 2, true}, "rad/s",
+                "With which the joints brake and hold in a fault.");
+  limits.signal("active", &limiting_, 1, "", "1 while a speed or range limit holds a joint back.");
+  speed_fault_ = setup.fault("joint_speed", "A joint moved at 1.5 times its speed limit.");
+  range_fault_ = setup.fault("joint_range", "A joint went 0.1 rad or 1 cm past its range.");
+  unit_.resize(setup.model.size());
+  for (int i = 0; i < unit_.size(); ++i) unit_[i] = setup.model.joints()[i].prismatic ? 0.1 : 1;
+}
+
+void JointGuard::reset(const Tick& tick) {
+  // A joint may start outside its range, so that it can be brought back.
+  outside_ = (tick.q - settings_->upper).cwiseMax(settings_->lower - tick.q).cwiseMax(0);
+  overspeed_time_ = 0;
+}
+
+void JointGuard::watch(Tick& tick) {
+  bool overspeed = false;
+  for (const int i : settings_->arm_joints) {
+    overspeed = overspeed || std::abs(tick.v[i]) > kOverspeed * settings_->velocity_limit[i];
+    const double beyond =
+        std::max(tick.q[i] - settings_->upper[i], settings_->lower[i] - tick.q[i]);
+    if (beyond > outside_[i] + kOverrun * unit_[i]) tick.raise(range_fault_);
+  }
+  overspeed_time_ = overspeed ? overspeed_time_ + tick.period : 0;
+  if (overspeed_time_ > kOverspeedTime) tick.raise(speed_fault_);
+}
+
+// Works on the velocity that the accelerations are heading for. Speed limits scale all joints
+// alike, which keeps the tool on its path; the range stops only the joint that meets it.
+void JointGuard::limit(const Tick& tick, JointVector& acceleration) {
+  const double horizon = 1 / gain_;
+  double scale = 1;
+  for (const int i : settings_->arm_joints) {
+    const double heading = std::abs(tick.v[i] + horizon * acceleration[i]);
+    const double allowed = kSpeedShare * settings_->velocity_limit[i];
+    if (heading * scale > allowed) scale = allowed / heading;
+  }
+  limiting_ = scale < 1;
+  for (const int i : settings_->arm_joints) {
+    const double heading = tick.v[i] + horizon * acceleration[i];
+    double bounded = scale * heading;
+    const double side = bounded > 0 ? 1 : -1;
+    const double room =
+        (side > 0 ? settings_->upper[i] - tick.q[i] : tick.q[i] - settings_->lower[i]) -
+        margin_ * unit_[i];
+    const double braking = kBrakingEffort * settings_->effort_limit[i];
+    const double inertia = tick.dynamics.inertia()(i, i);
+    if (4 * side * bounded > gain_ * room || bounded * bounded * inertia > 2 * braking * room)
+      bounded = room <= 0
+                    ? 0
+                    : side * std::min(gain_ / 4 * room, std::sqrt(2 * braking * room / inertia));
+    // Past the range itself, a joint is eased back.
+    const double past = tick.q[i] - std::clamp(tick.q[i], settings_->lower[i], settings_->upper[i]);
+    if (past != 0) {
+      const double back = std::min(gain_ / 4 * std::abs(past), settings_->velocity_limit[i] / 10);
+      bounded = past > 0 ? std::min(bounded, -back) : std::max(bounded, back);
+    }
+    if (bounded == heading) continue;
+    acceleration[i] = gain_ * (bounded - tick.v[i]);
+    limiting_ = 1;
+  }
+}
+
+void JointGuard::start_hold(const Tick& tick) {
+  hold_position_ = tick.q;
+  hold_velocity_ = tick.v.cwiseMin(settings_->velocity_limit).cwiseMax(-settings_->velocity_limit);
+}
+
+JointVector JointGuard::hold(const Tick& tick) {
+  const double bandwidth = hold_bandwidth_;
+  hold_velocity_ *= 1 - smoothing(bandwidth, tick.period);
+  hold_position_ += tick.period * hold_velocity_;
+  // An arm that is forced away stays where it is left, and does not spring back.
+  const JointVector error = (hold_position_ - tick.q)
+                                .cwiseMin(kLargestHoldError * unit_)
+                                .cwiseMax(-kLargestHoldError * unit_);
+  hold_position_ = tick.q + error;
+  return bandwidth * (bandwidth * error + hold_velocity_ - 2 * tick.v);
+}
+
+}  // namespace opspace

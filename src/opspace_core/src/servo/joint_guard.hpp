@@ -1,0 +1,31 @@
+// Keeps the arm's joints within their speeds and ranges, and brakes and holds them in a fault.
+#pragma once
+
+#include "opspace/setup.hpp"
+#include "opspace/tick.hpp"
+
+namespace opspace {
+
+class JointGuard {
+ public:
+  void declare(const Setup& setup);
+  void reset(const Tick& tick);
+  /// Raises a fault for a joint that is well past a limit.
+  void watch(Tick& tick);
+  /// Changes the accelerations that would carry a joint past a limit.
+  void limit(const Tick& tick, JointVector& acceleration);
+
+  /// Starts braking from the present state.
+  void start_hold(const Tick& tick);
+  /// The accelerations that brake the arm and hold it where it stops.
+  JointVector hold(const Tick& tick);
+
+ private:
+  const Settings* settings_ = nullptr;
+  int speed_fault_ = 0, range_fault_ = 0;
+  double gain_ = 60, margin_ = 0.02, hold_bandwidth_ = 30;
+  JointVector unit_, outside_, hold_position_, hold_velocity_;
+  double overspeed_time_ = 0, limiting_ = 0;
+};
+
+}  // namespace opspace

@@ -1,0 +1,259 @@
+// Unified motion and force control of one frame (Khatib 1993, section 4; Jamisola et al. 2002).
+#include <array>
+
+#include "opspace/force_axis.hpp"
+#include "opspace/pose_trajectory.hpp"
+#include "opspace/rotations.hpp"
+#include "opspace/task.hpp"
+
+namespace opspace {
+namespace {
+
+using Phase = ForceAxis::Phase;
+
+/// Each of the task frame's six axes follows either the pose target (the selection matrix Ω) or
+/// the wrench target (Ω̄). Motion axes act at `frame`, force axes at `force_frame`.
+class MotionForce : public Task {
+ public:
+  explicit MotionForce(const Setup& setup) : inverse_length_(1 / setup.model.length()) {
+    const double rate = setup.settings.rate;
+    motion_frame_ = setup.frame("frame", {}, "The frame whose pose is controlled.");
+    if (!setup.model.moves(motion_frame_)) setup.refuse("frame", "no joint moves this frame");
+    force_frame_ = setup.frame("force_frame", motion_frame_,
+                               "The task frame: the point and axes of force control.");
+    if (!setup.model.moves(force_frame_)) setup.refuse("force_frame", "no joint moves this frame");
+    bandwidth_.setConstant(std::min(30.0, rate / 12));
+    setup.numbers("bandwidth", bandwidth_, {0, rate / 2, true}, "rad/s",
+                  "Of motion control along each axis of the task frame, critically damped.");
+    trajectory_.declare(setup);
+    declare_force_control(setup);
+
+    setup.signal("phase", &phase_, 1, "", "The furthest that any pressing axis has come.",
+                 {"free", "approach", "impact", "contact"});
+    setup.signal("pose", pose_.data(), 7, "m, 1", "Of `frame`, in the root frame.");
+    setup.signal("twist", motion_.twist.data(), 6, "m/s, rad/s", "In the root frame's axes.");
+    setup.signal("reference_pose", reference_pose_.data(), 7, "m, 1", "The trajectory's pose.");
+    setup.signal("pose_error", lag_.data(), 6, "m, rad",
+                 "Reference less actual along the motion axes, in the root frame's axes.");
+    setup.signal("wrench", wrench_.data(), 6, "N, N m", "Robot on surface, in the task frame.");
+    setup.signal("reference_wrench", reference_wrench_.data(), 6, "N, N m",
+                 "The smoothed target of the axes in contact.");
+    setup.signal("singularity", &singularity_, 1, "",
+                 "Distance from singularity, to compare with `singularity.width`.");
+    setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the pose target.");
+  }
+
+  void reset(const Tick& tick) override {
+    tick.dynamics.frame_state(motion_frame_, motion_);
+    trajectory_.reset(motion_.pose, motion_.twist);
+    for (ForceAxis& axis : axes_) axis.release();
+    last_force_pose_ = tick.dynamics.pose(force_frame_);
+    target_ = lag_ = reference_wrench_ = Vector6::Zero();
+    write_pose(motion_.pose, reference_pose_.data());
+    engaged_ = false;
+    phase_ = 0;
+    settled_ = 1;
+    sensor_ = sensor_index_ < 0 ? nullptr : &tick.force_sensors[sensor_index_];
+    observe(tick);
+  }
+
+  void observe(const Tick& tick) override {
+    tick.dynamics.frame_state(motion_frame_, motion_);
+    if (force_frame_ != motion_frame_) tick.dynamics.frame_state(force_frame_, separate_point_);
+    write_pose(motion_.pose, pose_.data());
+    const Pose& frame = force_point().pose;
+    if (sensor_) wrench_ = rotated(frame.rotation.transpose(), sensor_->wrench(frame.position));
+  }
+
+  void update(Tick& tick, Hierarchy& hierarchy) override {
+    const Matrix3 to_task = force_point().pose.rotation.transpose();
+    release_unwanted_axes();
+    const PoseReference& reference = trajectory_.advance(tick.period, lag_);
+    write_pose(reference.pose, reference_pose_.data());
+    settled_ = trajectory_.settled();
+
+    const Vector6 error = pose_error(reference.pose, motion_.pose);
+    Vector6 task_error = rotated(to_task, error);
+    Vector6 reference_twist = reference.twist;
+    // The error that force axes ignore turns with the tool, which shifts the rest of it.
+    if (engaged_) reference_twist.head<3>() -= motion_.twist.tail<3>().cross(error.head<3>());
+    reference_twist = rotated(to_task, reference_twist);
+    take_over_wanted_axes(task_error, reference_twist);
+    for (int i = 0; i < 6; ++i)
+      if (axes_[i].phase() != Phase::kFree) task_error[i] = 0;
+    lag_ = rotated(to_task.transpose(), task_error);
+
+    rows_.resize(6, static_cast<int>(tick.q.size()));
+    rows_.scale.head<3>().setConstant(inverse_length_);
+    rows_.damping = 2 * bandwidth_.minCoeff();
+    for (int j = 0; j < tick.q.size(); ++j)
+      rows_.jacobian.col(j) = rotated(to_task, motion_.jacobian.col(j));
+    rows_.acceleration = rotated(to_task, reference.acceleration - motion_.bias) +
+                         feedback(task_error, reference_twist, rotated(to_task, motion_.twist));
+    phase_ = 0;
+    reference_wrench_.setZero();
+    if (engaged_) control_force(tick, hierarchy, to_task);
+    last_force_pose_ = force_point().pose;
+    singularity_ = hierarchy.add(rows_);
+  }
+
+ private:
+  void declare_force_control(const Setup& setup) {
+    sensor_index_ = setup.force_sensor("sensor", "force_sensor", "The force sensor's section.");
+    setup.subset("force_axes", {"fx", "fy", "fz", "mx", "my", "mz"}, selected_,
+                 "The axes that control force while the wrench target is not zero.");
+    if (selected_ && sensor_index_ < 0)
+      setup.refuse("force_axes", "force control needs a sensor: add 'force_sensor.frame'");
+    settings_[0].declare(setup, false);
+    settings_[1].declare(setup, true);
+    setup.number("coupling_bandwidth", coupling_bandwidth_, kNonNegative, "rad/s",
+                 "Up to here, measured sliding friction is cancelled on the motion axes.");
+    setup.request("wrench", {6},
+                  "Robot on surface, in the task frame. Zero returns every axis to the pose.",
+                  [this](Values values) { return set_wrench(values); });
+    faults_ = {0, setup.fault("no_contact", "An approach found no surface."),
+               setup.fault("contact_lost", "Contact was lost and not found again."),
+               setup.fault("blocked", "An approach was stopped by something the sensor missed."),
+               setup.fault("force_sensor_stale", "A force sensor fell silent or froze.")};
+  }
+
+  Refusal set_wrench(Values values) {
+    if (!values.isZero(0)) {
+      if (!sensor_) return "force control needs a sensor: configure 'force_sensor.frame'";
+      if (!selected_) return "the task has no 'force_axes'";
+      if (values.head<3>().norm() >= sensor_->max_force() ||
+          values.tail<3>().norm() >= sensor_->max_moment())
+        return "the wrench reaches the sensor's 'max_force' or 'max_moment'";
+    }
+    target_ = values;
+    return nullptr;
+  }
+
+  const FrameState& force_point() const {
+    return force_frame_ == motion_frame_ ? motion_ : separate_point_;
+  }
+  bool selected(int axis) const { return selected_ >> axis & 1U; }
+  bool presses(int axis) const { return selected(axis) && target_[axis] != 0; }
+  bool touching() const {
+    for (int i = 0; i < 6; ++i)
+      if (presses(i) && axes_[i].phase() == Phase::kContact) return true;
+    return false;
+  }
+
+  // PD control (Jamisola's equation 3), written as a wanted twist so that a large error cannot
+  // ask for much more than the speed limit.
+  Vector6 feedback(const Vector6& error, const Vector6& reference_twist, const Vector6& twist) {
+    const auto cap = [](double speed, double margin) {
+      return speed + std::max(speed / 5, margin);
+    };
+    const double linear = cap(trajectory_.linear_limits().speed, 0.05);
+    const double angular = cap(trajectory_.angular_limits().speed, 0.5);
+    trajectory_.set_max_lead(4 * linear / bandwidth_.head<3>().minCoeff(),
+                             4 * angular / bandwidth_.tail<3>().minCoeff());
+    Vector6 wanted = reference_twist + 0.5 * bandwidth_.cwiseProduct(error);
+    limit_norm(wanted.head<3>(), linear);
+    limit_norm(wanted.tail<3>(), angular);
+    return 2 * bandwidth_.cwiseProduct(wanted - twist);
+  }
+
+  // Hands axes back to motion control, whose reference starts from where they are.
+  void release_unwanted_axes() {
+    const bool was_engaged = engaged_;
+    engaged_ = false;
+    for (int i = 0; i < 6; ++i) engaged_ = engaged_ || presses(i);
+    if (engaged_ && !was_engaged) baseline_ = coupling_ = wrench_;
+    if (!was_engaged) return;
+
+    const Matrix3& to_root = force_point().pose.rotation;
+    Vector6 kept = Vector6::Ones();
+    for (int i = 0; i < 6; ++i) {
+      if (axes_[i].phase() == Phase::kFree || (engaged_ && selected(i))) continue;
+      if (i < 3 && axes_[i].direction() != 0)
+        trajectory_.withdraw_target(motion_.pose.position, axes_[i].direction() * to_root.col(i));
+      axes_[i].release();
+      kept[i] = 0;
+    }
+    if (kept.minCoeff() > 0) return;
+    const auto keep = [&](const Vector6& vector) {
+      return rotated(to_root, kept.cwiseProduct(rotated(to_root.transpose(), vector)));
+    };
+    const PoseReference& old = trajectory_.reference();
+    const Vector6 lead = keep(pose_error(old.pose, motion_.pose));
+    trajectory_.restart({{motion_.pose.position + lead.head<3>(),
+                          rotation_matrix(lead.tail<3>()) * motion_.pose.rotation},
+                         keep(old.twist),
+                         keep(old.acceleration)});
+  }
+
+  // An axis with a zero target follows the pose until another axis makes contact.
+  void take_over_wanted_axes(const Vector6& error, const Vector6& reference_twist) {
+    if (!engaged_) return;
+    const bool in_contact = touching();
+    for (int i = 0; i < 6; ++i)
+      if (axes_[i].phase() == Phase::kFree && (presses(i) || (selected(i) && in_contact)))
+        axes_[i].take_over(error[i], reference_twist[i], settings_[i / 3]);
+  }
+
+  void control_force(Tick& tick, Hierarchy& hierarchy, const Matrix3& to_task) {
+    const FrameState& point = force_point();
+    const Vector6 twist = rotated(to_task, point.twist);
+    const Vector6 step = rotated(to_task, pose_error(point.pose, last_force_pose_));
+    Vector6 bias = point.bias;  // With the turning of the axes along a curved surface.
+    bias.head<3>() -= point.twist.tail<3>().cross(point.twist.head<3>());
+    bias = rotated(to_task, bias);
+    coupling_ += smoothing(coupling_bandwidth_, tick.period) * (wrench_ - coupling_);
+    Vector6 feed_forward = coupling_ - baseline_, contact = feed_forward;
+
+    const bool in_contact = touching();
+    for (int i = 0; i < 6; ++i) {
+      ForceAxis& axis = axes_[i];
+      if (axis.phase() == Phase::kFree) continue;
+      rows_.jacobian.row(i) =
+          to_task.row(i % 3).lazyProduct(point.jacobian.middleRows<3>(i / 3 * 3));
+      const AxisState state{wrench_[i], twist[i], step[i],
+                            hierarchy.effective_mass(rows_.jacobian.row(i)), sensor_->changing()};
+      const MotionLimits& limits =
+          i < 3 ? trajectory_.linear_limits() : trajectory_.angular_limits();
+      const AxisDemand demand = axis.update(target_[i], in_contact, state, settings_[i / 3],
+                                            bandwidth_[i], limits.acceleration, tick.period);
+      rows_.acceleration[i] = demand.acceleration - bias[i];
+      feed_forward[i] = demand.feed_forward;
+      contact[i] = axis.phase() >= Phase::kImpact ? wrench_[i] : demand.feed_forward;
+      reference_wrench_[i] = axis.reference();
+      if (presses(i)) phase_ = std::max(phase_, static_cast<int>(axis.phase()) - 1.0);
+      tick.raise(faults_[static_cast<int>(axis.trouble())]);
+    }
+    const Matrix3 to_root = to_task.transpose();
+    hierarchy.add_feed_forward(
+        point.jacobian.transpose().lazyProduct(rotated(to_root, feed_forward)));
+    hierarchy.add_contact(point.jacobian.transpose().lazyProduct(rotated(to_root, contact)));
+    ForceSensor& sensor = tick.force_sensors[sensor_index_];
+    sensor.require();
+    sensor.mark_loaded();
+  }
+
+  int motion_frame_ = 0, force_frame_ = 0, sensor_index_ = -1;
+  unsigned selected_ = 0;
+  double inverse_length_, coupling_bandwidth_ = 60;
+  Vector6 bandwidth_;
+  std::array<ForceAxisSettings, 2> settings_{ForceAxisSettings::for_forces(),
+                                             ForceAxisSettings::for_moments()};
+  std::array<int, 5> faults_{};  // By ForceAxis::Trouble.
+
+  const ForceSensor* sensor_ = nullptr;
+  PoseTrajectory trajectory_;
+  std::array<ForceAxis, 6> axes_;
+  FrameState motion_, separate_point_;
+  Pose last_force_pose_;
+  Rows rows_;
+  bool engaged_ = false;
+  Vector6 target_, baseline_, coupling_;
+  Vector6 lag_ = Vector6::Zero(), wrench_ = Vector6::Zero(), reference_wrench_ = Vector6::Zero();
+  std::array<double, 7> pose_{}, reference_pose_{};
+  double phase_ = 0, singularity_ = 0, settled_ = 1;
+};
+
+const bool kRegistered = register_task<MotionForce>("motion_force");
+
+}  // namespace
+}  // namespace opspace

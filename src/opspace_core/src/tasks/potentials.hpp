@@ -1,0 +1,34 @@
+// Potentials V(q) for a posture task. Each gives its descent, -∇V (Oetomo et al., equation 5).
+#pragma once
+
+#include "opspace/setup.hpp"
+#include "opspace/tick.hpp"
+
+namespace opspace {
+
+/// Pushes from the outer `margin` of a joint's range: 0 there, 1 at the limit, quadratic between.
+double limit_descent(double position, double lower, double upper, double margin);
+
+/// The gradient of the logarithm of manipulability √det(J Jᵀ), over the arm's joints.
+JointVector manipulability_gradient(const Model& model, const Settings& settings,
+                                    const Jacobian& jacobian);
+
+/// Keeps a frame straight ahead (+x) of a planar base, at a set distance.
+class BaseFollower {
+ public:
+  void declare(const Setup& setup);
+  bool enabled() const { return frame_ >= 0; }
+  void reset(const Tick& tick);
+  /// For the base's x, y and yaw joints. `heading` is the yaw that it would rather keep.
+  JointVector velocity(const Tick& tick, double heading) const;
+
+ private:
+  /// From the base to the frame in the plane, in the base's axes.
+  Vector3 ahead(const Tick& tick) const;
+
+  int frame_ = -1, base_frame_ = 0, yaw_joint_ = 0;
+  double distance_ = 0, distance_at_reset_ = 0;
+  double follow_rate_ = 2, face_rate_ = 1, heading_rate_ = 1;
+};
+
+}  // namespace opspace

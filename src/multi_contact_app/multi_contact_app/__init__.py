@@ -1,0 +1,1 @@
+"""Force at several contacts, on surfaces of unknown stiffness, and with several arms."""

@@ -14,6 +14,7 @@ from typing import Annotated, NoReturn
 import typer
 from rich.console import Console
 
+from opspace import __version__
 from opspace.errors import OpspaceError
 
 BAD_INPUT = 2
@@ -24,14 +25,16 @@ console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        console.print(f"opspace {metadata.version('opspace')}")
+        console.print(f"opspace {__version__}")
         raise typer.Exit
 
 
 def _options(
     version: Annotated[
         bool,
-        typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True),
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
     ] = False,
 ) -> None:
     """Operational-space control: simulate, check, identify and inspect."""

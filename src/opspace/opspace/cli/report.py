@@ -1,0 +1,34 @@
+"""`opspace report`."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from opspace.cli import console
+
+
+def report(
+    log: Annotated[Path, typer.Argument(help="A log, or a folder that holds one.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The file to write. Default: a new one beside the log.")
+    ] = None,
+) -> None:
+    """Write the report of a log, simulated or real, as one HTML file."""
+    from opspace.log import Log
+    from opspace.report import write_report
+
+    opened = Log(log)
+    if out is None:
+        stem = "report" if opened.path.stem == "log" else opened.path.stem
+        names = (f"{stem}-{number}.html" if number > 1 else f"{stem}.html" for number in count(1))
+        out = next(path for path in map(opened.path.with_name, names) if not path.exists())
+    write_report(opened, out)
+    if not opened.complete:
+        console.print("The log was cut short or is damaged; the report shows what came before.")
+    console.print(f"Report: {out}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(report)

@@ -1,0 +1,1 @@
+"""Robots and scenes as triangles, for the report's replay and the live view."""

@@ -1,0 +1,6 @@
+"""Reports: single HTML files that open offline."""
+
+from opspace.report.log_report import write_report
+from opspace.report.page import Code, Heading, Table, write_page
+
+__all__ = ["Code", "Heading", "Table", "write_page", "write_report"]

@@ -1,0 +1,86 @@
+"""What replay.js needs to play a run in 3D: triangles, poses, and the paint left on the surface."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from opspace.drawing.scene import Scene
+from opspace.drawing.triangles import triangles
+from opspace.log import Run
+from opspace.log.messages import Array
+from opspace.report.coverage import SCALE, Coverage
+from opspace.report.sampling import resample
+from opspace.report.timeline import Timeline
+
+TRUE_JOINTS = "true.joints"
+_FRAME_RATE = 25
+_MAX_FRAMES = 2000
+
+
+def _joints(run: Run, instants: Array) -> dict[str, Array]:
+    if TRUE_JOINTS in run.traces:
+        values = resample(run, TRUE_JOINTS, instants)
+        return dict(zip(run.traces[TRUE_JOINTS].labels, values.T, strict=False))
+    if run.ticks and "input.position" in run.columns:
+        return dict(zip(run.joints, resample(run, "input.position", instants).T, strict=False))
+    return {}
+
+
+def _paint(coverage: Coverage) -> dict[str, Any]:
+    """A texture: place on the colour scale, time of first touch, height, and whether touched."""
+    low, high = coverage.color_range
+    touched = np.isfinite(coverage.mean)
+    level = np.clip((coverage.mean - low) / (high - low), 0, 1)
+    # Untouched cells take their nearest neighbour's values, so that edges blend cleanly.
+    nearest = tuple(ndimage.distance_transform_edt(~touched, return_indices=True)[1])
+    layers = [grid[nearest] for grid in (level, coverage.first_time, coverage.height)]
+    layers.append(ndimage.gaussian_filter(touched.astype(float), 0.8))
+    return {
+        "texture": np.stack(layers, axis=-1).transpose(1, 0, 2),
+        "axes": coverage.axes,
+        "corner": coverage.corner.tolist(),
+        "extent": [coverage.cell * cells for cells in touched.shape],
+        "depth": coverage.figure.radius + coverage.cell,
+        "scale": SCALE,
+        "legend": [f"{low:.3g}", f"{high:.3g} {coverage.figure.unit}"],
+    }
+
+
+def _view(poses: dict[str, Array], coverage: Coverage | None) -> dict[str, float]:
+    """The camera's direction: toward the robot, from beyond the work and to one side."""
+    links = [track[:, :2].mean(axis=0) for body, track in poses.items() if body.startswith("0/")]
+    outward = links[-1] - np.mean(links, axis=0) if links else np.zeros(2)
+    if coverage is not None and coverage.axes[2] != 2:  # A wall would hide the robot.
+        return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 2.1, "elevation": 0.35}
+    return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 0.85, "elevation": 0.45}
+
+
+def replay_data(run: Run, timeline: Timeline, coverage: Coverage | None) -> dict[str, Any] | None:
+    """None if the run has nothing to draw."""
+    scene = Scene(run.scene_urdfs, run.shapes)
+    count = int(np.clip(run.duration * _FRAME_RATE + 1, 2, _MAX_FRAMES))
+    instants = np.linspace(0, run.duration, count)
+    poses = scene.poses(_joints(run, instants), count)
+    poses[""] = np.array([[0.0, 0, 0, 0, 0, 0, 1]])
+    bodies: dict[str, dict[str, Any]] = {}
+    for body, shape in scene.parts:
+        if body not in poses and body in run.traces and run.traces[body].size == 7:
+            poses[body] = resample(run, body, instants)
+        if body in poses:
+            still = np.all(poses[body] == poses[body][0])
+            track = poses[body][:1] if still else poses[body]
+            vertices, faces = triangles(shape)
+            color = np.asarray(shape.color, dtype=float).tolist()
+            entry = bodies.setdefault(body, {"poses": track, "world": not body, "meshes": []})
+            entry["meshes"].append({"vertices": vertices, "faces": faces, "color": color})
+    if not bodies:
+        return None
+    return {
+        "duration": run.duration,
+        "bodies": list(bodies.values()),
+        "view": _view(poses, coverage),
+        "phases": timeline.phases,
+        "events": sorted(run.events),
+        "paint": None if coverage is None else _paint(coverage),
+    }

@@ -1,0 +1,121 @@
+// PI loops on load cells that lie past a transmission's friction (Becker 2006, section 2.2.3.1).
+#include "opspace/filters.hpp"
+#include "opspace/task.hpp"
+
+namespace opspace {
+namespace {
+
+/// A cell reads either a joint's effort or the thrust of a linear actuator between two frames,
+/// which may drive several joints. Thrusts count as the efforts Σ F ∂length/∂q. With equal gains
+/// that is the loop of eq. 2.5 on each actuator, and it needs no inverse of their geometry.
+class TorqueLoops : public Stage {
+ public:
+  explicit TorqueLoops(const Setup& setup)
+      : joints_(setup.joints("joints", {}, "One for each load cell, in the cells' order.")) {
+    if (setup.settings.drive != Drive::kEffort) setup.refuse("joints", "the drive must be effort");
+    if (joints_.empty()) setup.refuse("joints", "name the joints that have load cells");
+    const int size = static_cast<int>(joints_.size());
+    if (setup.settings.load_cells != size)
+      setup.refuse("joints", "it names " + std::to_string(size) + " joints, but load_cells is " +
+                                 std::to_string(setup.settings.load_cells));
+    declare_struts(setup);
+
+    kp_.setConstant(size, 2);
+    ki_.setConstant(size, 100);
+    limit_.resize(size);
+    for (int k = 0; k < size; ++k)
+      limit_[k] = 0.25 * std::min(setup.settings.effort_limit[joints_[k]], 1e6);
+    error_ = measured_ = integral_ = correction_ = JointVector::Zero(size);
+    cutoff_ = setup.settings.rate / 60;
+    setup.numbers("kp", kp_, kNonNegative, "", "Gain on the error in effort.");
+    setup.numbers("ki", ki_, kNonNegative, "1/s", "Gain on its integral.");
+    setup.numbers("limit", limit_, kNonNegative, "N m", "The most that a loop may add.");
+    setup.number("cutoff", cutoff_, kPositive, "Hz",
+                 "Of the low-pass on the error, which keeps a kp above 1 stable despite delay.");
+    setup.number("timeout", timeout_, kPositive, "s", "So long without a reading is a fault.");
+    setup.signal("measured", measured_.data(), size, "N m", "The joints' efforts, by the cells.");
+    setup.signal("effort", correction_.data(), size, "N m", "What the loops add.");
+    stale_fault_ = setup.fault("load_cell_stale", "A load cell gives no reading.");
+    limit_fault_ = setup.fault("torque_loop_limit", "A load cell does not follow its motor.");
+  }
+
+  void reset(const Tick&) override {
+    error_.setZero();
+    integral_.setZero();
+    age_ = saturated_for_ = 0;
+  }
+
+  void adjust(Tick& tick, JointVector& effort) override {
+    const bool fresh = tick.sensors.load_cells.allFinite();
+    age_ = fresh ? 0 : age_ + tick.period;
+    if (fresh) measure(tick);
+    if (age_ > timeout_) tick.raise(stale_fault_);
+    if (saturated_for_ > timeout_) tick.raise(limit_fault_);
+
+    bool saturated = false;
+    for (int k = 0; k < measured_.size(); ++k) {
+      if (tick.fault) {  // The cells may be its cause, and friction helps to brake.
+        error_[k] *= 1 - smoothing(20, tick.period);
+        integral_[k] *= 1 - smoothing(20, tick.period);
+      } else if (fresh) {
+        const double error = std::clamp(effort[joints_[k]] - measured_[k], -limit_[k], limit_[k]);
+        error_[k] += smoothing(2 * kPi * cutoff_, tick.period) * (error - error_[k]);
+        integral_[k] =
+            std::clamp(integral_[k] + ki_[k] * error_[k] * tick.period, -limit_[k], limit_[k]);
+      }
+      saturated = saturated || (limit_[k] > 0 && std::abs(integral_[k]) >= limit_[k]);
+      correction_[k] = std::clamp(kp_[k] * error_[k] + integral_[k], -limit_[k], limit_[k]);
+      effort[joints_[k]] += correction_[k];
+    }
+    saturated_for_ = saturated ? saturated_for_ + tick.period : 0;
+  }
+
+ private:
+  struct Strut {
+    int anchor, rod;
+  };
+
+  void declare_struts(const Setup& setup) {
+    const auto anchors = setup.names("anchors", {},
+                                     "The fixed ends of linear actuators, whose "
+                                     "cells come first and read thrust.");
+    const auto rods = setup.names("rods", {}, "Their moving ends.");
+    if (rods.size() != anchors.size()) setup.refuse("rods", "each anchor needs one");
+    if (rods.size() > joints_.size()) setup.refuse("rods", "there are more than joints");
+    for (std::size_t k = 0; k < rods.size(); ++k) {
+      struts_.push_back({setup.model.frame(anchors[k]), setup.model.frame(rods[k])});
+      if (struts_[k].anchor == struts_[k].rod) setup.refuse("rods", rods[k] + " is its own anchor");
+    }
+  }
+
+  void measure(const Tick& tick) {
+    const int struts = static_cast<int>(struts_.size());
+    measured_ = tick.sensors.load_cells;
+    measured_.head(struts).setZero();
+    for (int cell = 0; cell < struts; ++cell) {
+      tick.dynamics.frame_state(struts_[cell].anchor, anchor_);
+      tick.dynamics.frame_state(struts_[cell].rod, rod_);
+      const Vector3 thrust =
+          tick.sensors.load_cells[cell] * (rod_.pose.position - anchor_.pose.position).normalized();
+      for (int k = 0; k < struts; ++k)
+        measured_[k] += thrust.dot(rod_.jacobian.col(joints_[k]).head<3>() -
+                                   anchor_.jacobian.col(joints_[k]).head<3>());
+    }
+  }
+
+  std::vector<int> joints_;
+  std::vector<Strut> struts_;
+  JointVector kp_, ki_, limit_;
+  double cutoff_ = 0, timeout_ = 0.05;
+  int stale_fault_ = 0, limit_fault_ = 0;
+
+  JointVector measured_, error_, integral_, correction_;
+  double age_ = 0, saturated_for_ = 0;
+  FrameState anchor_, rod_;
+};
+
+// Before friction compensation, whose effort is not meant to reach the cells.
+const bool kRegistered = register_stage<TorqueLoops>("torque_loops", 5);
+
+}  // namespace
+}  // namespace opspace

@@ -1,0 +1,250 @@
+// A load guided by rate commands (position mode) or by a push on a handle (insertion mode). Either
+// is resolved to joint rates, whose integral the joint servos follow (Becker 2006, chapter 2).
+#include <array>
+
+#include "guided/admittance.hpp"
+#include "guided/joint_commands.hpp"
+#include "guided/joint_servo.hpp"
+#include "guided/rate_solver.hpp"
+#include "opspace/task.hpp"
+
+namespace opspace {
+namespace {
+
+class Guided : public Task {
+ public:
+  explicit Guided(const Setup& setup)
+      : settings_(setup.settings),
+        frame_(setup.frame("frame", std::nullopt, "The frame that is guided.")),
+        dynamics_(setup.model),
+        solver_(setup, frame_),
+        joints_(setup),
+        admittance_(setup),
+        servo_(setup) {
+    const int size = setup.model.size();
+    target_ = velocity_ = JointVector::Zero(size);
+    max_error_.resize(size);
+    for (int i = 0; i < size; ++i)
+      max_error_[i] = setup.model.joints()[i].prismatic ? 0.5 * setup.model.length() : 0.5;
+    trajectory_.declare(setup);
+    trajectory_.set_max_lead(kMaxLead, kMaxLead);
+    const std::vector<std::string> modes{"position", "insertion"};
+    start_mode_ = setup.choice("start_mode", modes, 0, "The mode after a reset.");
+    if (start_mode_ == 1 && !admittance_.has_contact_sensor())
+      setup.refuse("start_mode", "insertion mode needs a force_sensor");
+    setup.number("singular_value", singular_limit_, {1e-4, 1}, "",
+                 "Cartesian motion stops short of this distance from a singularity.");
+    setup.numbers("max_error", max_error_, kPositive, "rad",
+                  "A joint this far from its reference is a fault.");
+    following_fault_ = setup.fault("following_error", "A joint did not follow its command.");
+    declare_requests(setup);
+
+    setup.signal("mode", &mode_, 1, "", "What leads the load.", modes);
+    setup.signal("pose", pose_.data(), 7, "m, 1", "The frame's position and quaternion.");
+    setup.signal("twist", measured_.twist.data(), 6, "m/s, rad/s", "In the root frame's axes.");
+    setup.signal("reference_pose", reference_pose_.data(), 7, "m, 1",
+                 "The frame at the joint reference.");
+    setup.signal("pose_error", error_.data(), 6, "m, rad", "From the frame to its reference.");
+    setup.signal("joint_target", target_.data(), size, "rad", "The joint reference.");
+    setup.signal("joint_velocity_target", velocity_.data(), size, "rad/s", "Its rate.");
+    setup.signal("singularity", &singular_value_, 1, "", "The distance from singularity.");
+    setup.signal("singular", &singular_, 1, "", "1 where a singularity stops Cartesian motion.");
+    setup.signal("settled", &settled_, 1, "", "1 when the reference has arrived and is at rest.");
+  }
+
+  bool excludes_observer() const override { return true; }
+
+  void reset(const Tick& tick) override {
+    target_ = tick.q;
+    velocity_.setZero();
+    carried_ = acceleration_ = wanted_ = velocity_;
+    servo_.reset(tick);
+    locate_reference(tick);
+    enter(start_mode_);
+    observe(tick);
+    settled_ = 1;
+  }
+
+  void observe(const Tick& tick) override {
+    tick.dynamics.frame_state(frame_, measured_);
+    admittance_.measure(tick, measured_.pose, trajectory_.timeout());
+    write_pose(measured_.pose, pose_.data());
+    error_ = pose_error(reference_.pose, measured_.pose);
+  }
+
+  void update(Tick& tick, Hierarchy& hierarchy) override {
+    for (const int i : settings_.base_joints) target_[i] = tick.q[i];
+    const JointVector before = target_;
+    advance_reference(tick);
+    locate_reference(tick);
+
+    JointVector acceleration;
+    if (settings_.drive == Drive::kEffort) {
+      acceleration = hierarchy.inverse_inertia().lazyProduct(
+          servo_.update(tick, before, velocity_, wanted_, acceleration_, inserting()));
+    } else {  // The arm has servos of its own, and tick.q is what they were last sent.
+      acceleration =
+          (velocity_ + JointCommands::kCatchUp * (before - tick.q) - tick.v) / tick.period;
+    }
+    for (const int i : settings_.base_joints)
+      acceleration[i] = -JointCommands::kCatchUp * tick.v[i];
+    hierarchy.fill(acceleration);
+    tick.joint_goal = {before, velocity_, true, inserting()};
+    if (((before - tick.q).cwiseAbs().array() > max_error_.array()).any())
+      tick.raise(following_fault_);
+  }
+
+ private:
+  /// How far a Cartesian plan may run ahead of a reference that is held back, in m and rad.
+  static constexpr double kMaxLead = 0.005;
+
+  bool inserting() const { return mode_ != 0; }
+
+  void declare_requests(const Setup& setup) {
+    const int size = setup.model.size();
+    setup.request("mode", {1}, "0 for position mode, 1 for insertion mode.",
+                  [this](Values values) -> Refusal {
+                    if (values[0] != 0 && values[0] != 1) return "the mode is 0 or 1";
+                    if (values[0] == mode_) return nullptr;
+                    if (values[0] == 1 && !admittance_.has_contact_sensor())
+                      return "insertion mode needs a force_sensor";
+                    if (values[0] == 1 && singular_ != 0)
+                      return "the arm is near a singularity; move its joints away first";
+                    enter(values[0]);
+                    return nullptr;
+                  });
+    setup.request("joint_velocity", {size}, "Streams joint rates, in position mode.",
+                  [this](Values values) -> Refusal {
+                    if (const Refusal refusal = lead_by_joints()) return refusal;
+                    joints_.set_rates(values);
+                    return nullptr;
+                  });
+    setup
+        .request("joints", {size}, "Moves the joints there, in position mode; NaN leaves one out.",
+                 [this](Values values) -> Refusal {
+                   if (const Refusal refusal = lead_by_joints()) return refusal;
+                   joints_.set_targets(values);
+                   return nullptr;
+                 })
+        .accepts_nan = true;
+  }
+
+  void enter(double mode) {
+    mode_ = mode;
+    admittance_.reset();
+    drop_plan();
+    change_leader(false);
+  }
+
+  Refusal lead_by_joints() {
+    if (inserting()) return "joint commands need position mode";
+    drop_plan();
+    if (!by_joints_) change_leader(true);
+    settled_ = 0;
+    return nullptr;
+  }
+
+  void drop_plan() {
+    trajectory_.reset(reference_.pose, Vector6::Zero());
+    trajectory_.advance(1 / settings_.rate, Vector6::Zero());
+  }
+
+  /// The motion under way dies away, rather than ending with a step.
+  void change_leader(bool by_joints) {
+    by_joints_ = by_joints;
+    joints_.reset();
+    carried_ = velocity_;
+  }
+
+  void locate_reference(const Tick& tick) {
+    dynamics_.update(target_, velocity_, tick.gravity);
+    dynamics_.frame_state(frame_, reference_);
+    dynamics_.frame_state(frame_, centre_, admittance_.centre());
+    solver_.factor(reference_.jacobian);
+    singular_value_ = solver_.least_singular_value();
+    singular_ = singular_value_ < 1.25 * singular_limit_;
+    write_pose(reference_.pose, reference_pose_.data());
+  }
+
+  void advance_reference(Tick& tick) {
+    const bool planned = !trajectory_.settled();
+    if (by_joints_ && planned) change_leader(false);  // The newest command leads.
+    if (!planned && (by_joints_ || inserting())) drop_plan();
+    carried_ *= 1 - smoothing(JointCommands::kCatchUp, tick.period);
+
+    const JointVector last = velocity_;
+    if (by_joints_) {
+      velocity_ = joints_.advance(target_, tick.period, trajectory_.timeout()) + carried_;
+      wanted_ = velocity_ *= joints_.share_allowed(target_, velocity_);
+      settled_ = joints_.settled();
+    } else {
+      inserting() ? yield_to_forces(tick) : follow_plan(tick);
+      const double share = std::min(joints_.share_allowed(target_, velocity_), clear_share(tick));
+      velocity_ *= share;
+      wanted_ *= share;
+    }
+    const double weight = smoothing(60, tick.period);
+    acceleration_ *= 1 - weight;
+    if (!inserting()) acceleration_ += weight * (velocity_ - last) / tick.period;
+    target_ += velocity_ * tick.period;
+  }
+
+  void follow_plan(const Tick& tick) {
+    Vector6 behind = pose_error(trajectory_.reference().pose, reference_.pose);
+    const double gap = std::max(behind.head<3>().norm(), behind.tail<3>().norm());
+    if (gap > kMaxLead) {
+      trajectory_.restart({reference_.pose, reference_.twist, Vector6::Zero()});
+      behind.setZero();
+    }
+    const Vector6& twist = trajectory_.advance(tick.period, behind).twist;
+    wanted_ = velocity_ = solver_.solve(twist + JointCommands::kCatchUp * behind) + carried_;
+    settled_ = trajectory_.settled() && gap < 0.2 * kMaxLead;
+  }
+
+  void yield_to_forces(Tick& tick) {
+    const Vector6 behind = pose_error(trajectory_.reference().pose, reference_.pose);
+    const Vector6& commanded = trajectory_.advance(tick.period, behind).twist;
+    const Admittance::Twists twists = admittance_.update(tick, measured_, commanded, trajectory_);
+    solver_.factor(centre_.jacobian);
+    velocity_ = solver_.solve(twists.total) + carried_;
+    wanted_ = solver_.solve(twists.pushed) + carried_;
+    settled_ = trajectory_.settled() && twists.total.isZero(1e-4);
+  }
+
+  /// The share of a Cartesian motion that singularities allow. One that nears a singularity slows
+  /// to a stop before the limit. Within the limit, only joint commands move the arm.
+  double clear_share(const Tick& tick) {
+    const double room = singular_value_ / singular_limit_ - 1.1;
+    if (room >= 1 || velocity_.isZero(1e-12)) return 1;
+    if (singular_value_ < singular_limit_) return 0;
+    dynamics_.update(target_ + 1e-5 * velocity_.normalized(), velocity_, tick.gravity);
+    dynamics_.frame_state(frame_, centre_);
+    solver_.factor(centre_.jacobian);
+    return solver_.least_singular_value() < singular_value_ ? std::max(room, 0.0) : 1;
+  }
+
+  const Settings& settings_;
+  int frame_, start_mode_ = 0, following_fault_ = 0;
+  double singular_limit_ = 0.05;
+  JointVector max_error_;
+
+  Dynamics dynamics_;  // At the reference.
+  RateSolver solver_;
+  PoseTrajectory trajectory_;
+  JointCommands joints_;
+  Admittance admittance_;
+  JointServo servo_;
+
+  bool by_joints_ = false;
+  JointVector target_, velocity_, acceleration_, carried_;
+  JointVector wanted_;  // The reference's rate as it would be without contact.
+  FrameState measured_, reference_, centre_;
+  double mode_ = 0, singular_value_ = 0, singular_ = 0, settled_ = 0;
+  std::array<double, 7> pose_{}, reference_pose_{};
+  Vector6 error_ = Vector6::Zero();
+};
+
+const bool kRegistered = register_task<Guided>("guided");
+
+}  // namespace
+}  // namespace opspace

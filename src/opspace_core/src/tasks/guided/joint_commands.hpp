@@ -1,0 +1,118 @@
+// From joint rates and joint targets to jerk-limited rates, and the limits on any joint rate.
+#pragma once
+
+#include <vector>
+
+#include "opspace/profile.hpp"
+#include "opspace/setup.hpp"
+#include "stream.hpp"
+
+namespace opspace {
+
+class JointCommands {
+ public:
+  explicit JointCommands(const Setup& setup)
+      : settings_(setup.settings), profiles_(setup.model.size()), rates_(setup.model.size()) {
+    const int size = setup.model.size();
+    speed_ = 0.8 * settings_.velocity_limit.cwiseMin(1.25);
+    acceleration_.setConstant(size, 1.0);
+    target_.setConstant(size, kNaN);
+    planned_rate_.setZero(size);
+    setup.numbers("max_joint_speed", speed_, kPositive, "rad/s",
+                  "For joint commands. The description's limit holds for all motion.");
+    setup.numbers("max_joint_acceleration", acceleration_, kPositive, "rad/s²",
+                  "For joint commands, and for braking before a joint's limit.");
+  }
+
+  /// Drops every command.
+  void reset() {
+    rates_.stop();
+    target_.setConstant(kNaN);
+    planned_rate_.setZero();
+    for (Profile& profile : profiles_) profile.hold(0);
+    replan_ = false;
+  }
+
+  void set_rates(Values rates) {
+    rates_.set(rates);
+    replan_ = replan_ || !target_.array().isNaN().all();
+    target_.setConstant(kNaN);
+  }
+
+  /// A joint whose entry is NaN keeps its target.
+  void set_targets(Values targets) {
+    rates_.stop();
+    for (const int i : settings_.arm_joints)
+      if (!std::isnan(targets[i])) target_[i] = std::clamp(targets[i], lowest(i), highest(i));
+    replan_ = true;
+  }
+
+  /// The rates for a reference that is now at `q`.
+  JointVector advance(const JointVector& q, double period, double timeout) {
+    const JointVector& rates = rates_.advance(period, timeout);
+    JointVector result = JointVector::Zero(q.size());
+    for (const int i : settings_.arm_joints) {
+      Profile& profile = profiles_[i];
+      const double speed = std::min(speed_[i], top_speed(i));
+      const MotionLimits limits{speed, acceleration_[i], 10 * acceleration_[i]};
+      Motion start = profile.now();
+      if (std::isnan(target_[i])) {
+        const double rate = std::clamp(rates[i], -speed, speed);
+        if (replan_ || rate != planned_rate_[i]) profile.reach_velocity(start, rate, limits);
+        planned_rate_[i] = rate;
+        result[i] = profile.advance(period).velocity;
+      } else {
+        start.position = q[i] - target_[i];
+        if (replan_) profile.move_to_zero(start, limits);
+        const double behind = profile.now().position - start.position;
+        result[i] = profile.advance(period).velocity + kCatchUp * behind;
+      }
+      result[i] *= share_allowed(i, q[i], result[i]);
+    }
+    replan_ = false;
+    return result;
+  }
+
+  bool settled() const {
+    const auto resting = [](const Profile& profile) {
+      return profile.now().velocity == 0 && profile.now().acceleration == 0;
+    };
+    return !replan_ && std::all_of(profiles_.begin(), profiles_.end(), resting);
+  }
+
+  /// The largest share of `rates` that keeps every joint within its speed and range.
+  double share_allowed(const JointVector& q, const JointVector& rates) const {
+    double share = 1;
+    for (const int i : settings_.arm_joints)
+      share = std::min(share, share_allowed(i, q[i], rates[i]));
+    return share;
+  }
+
+  /// How fast a reference closes a gap to its plan, in 1/s.
+  static constexpr double kCatchUp = 10;
+
+ private:
+  // The reference stays clear of the limits, at which the controller's own guard brakes.
+  double margin(int i) const {
+    return std::min(0.03, 0.025 * (settings_.upper[i] - settings_.lower[i]));
+  }
+  double lowest(int i) const { return settings_.lower[i] + margin(i); }
+  double highest(int i) const { return settings_.upper[i] - margin(i); }
+  double top_speed(int i) const { return 0.9 * settings_.velocity_limit[i]; }
+
+  double share_allowed(int i, double q, double rate) const {
+    const double room = std::max(rate > 0 ? highest(i) - q : q - lowest(i), 0.0);
+    const double allowed =
+        std::min({top_speed(i), std::sqrt(2 * acceleration_[i] * room), 2 * kCatchUp * room});
+    return std::abs(rate) > allowed ? allowed / std::abs(rate) : 1;
+  }
+
+  const Settings& settings_;
+  JointVector speed_, acceleration_;
+  std::vector<Profile> profiles_;
+  Stream<JointVector> rates_;
+  JointVector target_, planned_rate_;
+  bool replan_ = false;
+};
+
+}  // namespace opspace

@@ -1,0 +1,108 @@
+// One PID a joint, with natural damping and a saturated integral (Becker 2006, section 2.2.1).
+#pragma once
+
+#include "opspace/filters.hpp"
+#include "opspace/setup.hpp"
+#include "opspace/tick.hpp"
+
+namespace opspace {
+
+class JointServo {
+ public:
+  explicit JointServo(const Setup& setup)
+      : position_(setup.model.size()), insertion_(setup.model.size()), active_(position_) {
+    ki_.setZero(setup.model.size());
+    integral_limit_ = 0.1 * setup.settings.effort_limit.cwiseMin(1e6);
+    setup.number("bandwidth", bandwidth_, {0, setup.settings.rate / 10, true}, "rad/s",
+                 "Gives the gains of each joint whose kp is 0, from its inertia at the reset.");
+    position_.declare(setup, "from the bandwidth");
+    setup.numbers("ki", ki_, kNonNegative, "N m/(rad s)", "Integral gain, in position mode only.");
+    setup.numbers("integral_limit", integral_limit_, kNonNegative, "N m",
+                  "The most that the integral may add.");
+    position_.feedforward = 1;
+    setup.number(
+        "feedforward", position_.feedforward, {0, 1}, "",
+        "How far the reference's speed and acceleration are fed forward. At 0 a joint lags "
+        "by natural_damping / kp.");
+    const Setup section = setup.section("insertion");
+    insertion_.declare(section, "as in position mode");
+    section.number("feedforward", insertion_.feedforward, {0, 1}, "",
+                   "How far the speed that the handle asks for is fed forward.");
+  }
+
+  void reset(const Tick& tick) {
+    inertia_ = tick.dynamics.inertia().diagonal();
+    integral_.setZero(inertia_.size());
+    handover_ = integral_;
+    started_ = false;
+  }
+
+  /// The effort beyond gravity. `wanted_velocity` and `wanted_acceleration` are fed forward.
+  const JointVector& update(const Tick& tick, const JointVector& target,
+                            const JointVector& target_velocity, const JointVector& wanted_velocity,
+                            const JointVector& wanted_acceleration, bool inserting) {
+    const JointVector error = target - tick.q;
+    const JointVector inertial = tick.dynamics.inertia().lazyProduct(wanted_acceleration);
+    const auto effort_of = [&](const Gains& gains) -> JointVector {
+      return gains.kp.cwiseProduct(error) + gains.kd.cwiseProduct(target_velocity - tick.v) +
+             gains.natural_damping.cwiseProduct(gains.feedforward * wanted_velocity - tick.v) +
+             gains.feedforward * inertial;
+    };
+    const JointVector before = effort_of(active_);
+    choose_gains(inserting);
+    effort_ = effort_of(active_);
+    // What a change of gains would add at once is handed over gradually.
+    if (started_) handover_ += before - effort_;
+    started_ = true;
+    handover_ *= 1 - smoothing(kHandoverRate, tick.period);
+
+    // In contact an integral hunts, so it stands still there. Dropping it would be a jump.
+    for (int i = 0; i < error.size() && !inserting; ++i) {
+      const double gain =
+          position_.kp[i] > 0 || ki_[i] > 0 ? ki_[i] : active_.kp[i] * bandwidth_ / 10;
+      const double bound = std::max(integral_limit_[i], std::abs(integral_[i]) * (1 - tick.period));
+      integral_[i] = std::clamp(integral_[i] + gain * error[i] * tick.period, -bound, bound);
+    }
+    effort_ += integral_ + handover_;
+    return effort_;
+  }
+
+ private:
+  static constexpr double kHandoverRate = 3;  // 1/s
+
+  struct Gains {
+    explicit Gains(int size) : kp(JointVector::Zero(size)), kd(kp), natural_damping(kp) {}
+
+    void declare(const Setup& setup, const std::string& fallback) {
+      setup.numbers("kp", kp, kNonNegative, "N m/rad", "Gain on the error; 0: " + fallback + ".");
+      setup.numbers("kd", kd, kNonNegative, "N m s/rad", "Gain on the error's rate.");
+      setup.numbers("natural_damping", natural_damping, kNonNegative, "N m s/rad",
+                    "Gain on the joint's own speed. If it and kd are 0, damping is critical.");
+    }
+
+    JointVector kp, kd, natural_damping;
+    double feedforward = 0;
+  };
+
+  void choose_gains(bool inserting) {
+    active_.feedforward = (inserting ? insertion_ : position_).feedforward;
+    for (int i = 0; i < inertia_.size(); ++i) {
+      const Gains& gains = inserting && insertion_.kp[i] > 0 ? insertion_ : position_;
+      active_.kp[i] = gains.kp[i] > 0 ? gains.kp[i] : inertia_[i] * bandwidth_ * bandwidth_;
+      active_.kd[i] = gains.kd[i];
+      active_.natural_damping[i] = gains.natural_damping[i];
+      if (gains.kd[i] + gains.natural_damping[i] == 0) {  // Shared one to two, as in Appendix A.
+        active_.kd[i] = 2 * std::sqrt(active_.kp[i] * inertia_[i]) / 3;
+        active_.natural_damping[i] = 2 * active_.kd[i];
+      }
+    }
+  }
+
+  double bandwidth_ = 10;
+  Gains position_, insertion_, active_;
+  JointVector ki_, integral_limit_;
+  JointVector inertia_, integral_, handover_, effort_;
+  bool started_ = false;
+};
+
+}  // namespace opspace

@@ -8,6 +8,8 @@
 -->
 <robot name="heavylift" xmlns:xacro="http://www.ros.org/wiki/xacro">
   <xacro:arg name="payload" default="light"/>
+  <xacro:arg name="hardware" default="simulated"/>
+  <xacro:arg name="arm_address" default="127.0.0.1:47100"/>
   <xacro:property name="payload" value="$(arg payload)"/>
   <xacro:if value="${payload not in ('light', 'heavy')}">
     ${xacro.fatal('payload must be light or heavy, not', payload)}
@@ -110,9 +112,9 @@
   <xacro:axis i="1" parent="base_link" lower="${radians(-35)}" upper="${radians(35)}" effort="30000" velocity="0.3"/>
   <xacro:axis i="2" parent="link1" lower="${radians(-95)}" upper="${radians(-25)}" effort="80000" velocity="0.3"/>
   <xacro:axis i="3" parent="link2" lower="0.921" upper="1.327" effort="40000" velocity="0.25" type="prismatic"/>
-  <xacro:axis i="4" parent="link3" lower="${radians(10)}" upper="${radians(105)}" effort="25000" velocity="0.3"/>
-  <xacro:axis i="5" parent="link4" lower="${radians(-120)}" upper="${radians(120)}" effort="8000" velocity="0.3"/>
-  <xacro:axis i="6" parent="link5" lower="${radians(-45)}" upper="${radians(225)}" effort="14000" velocity="0.3"/>
+  <xacro:axis i="4" parent="link3" lower="${radians(10)}" upper="${radians(105)}" effort="25000" velocity="0.25"/>
+  <xacro:axis i="5" parent="link4" lower="${radians(-120)}" upper="${radians(120)}" effort="8000" velocity="0.25"/>
+  <xacro:axis i="6" parent="link5" lower="${radians(-45)}" upper="${radians(225)}" effort="14000" velocity="0.25"/>
 
   <!--
     The endpoint: z along the payload, y up when the forks are level. Table 22 puts the heavy
@@ -157,18 +159,22 @@
   </xacro:unless>
 
   <!-- Assumed: the ends of the two linear actuators that share joints 1 and 2 (eq. 2.5). -->
-  <xacro:frame name="right_anchor" parent="base_link" xyz="-0.1 -0.45 -0.75"/>
-  <xacro:frame name="left_anchor" parent="base_link" xyz="-0.1 0.45 -0.75"/>
-  <xacro:frame name="right_rod" parent="link2" xyz="0.45 0.35 0.12"/>
-  <xacro:frame name="left_rod" parent="link2" xyz="0.45 0.35 -0.12"/>
+  <xacro:property name="anchor" value="${(-0.1, 0.45, -0.75)}"/>
+  <xacro:property name="rod" value="${(0.45, 0.35, 0.12)}"/>
+  <xacro:frame name="right_anchor" parent="base_link" xyz="${anchor[0]} ${-anchor[1]} ${anchor[2]}"/>
+  <xacro:frame name="left_anchor" parent="base_link" xyz="${anchor[0]} ${anchor[1]} ${anchor[2]}"/>
+  <xacro:frame name="right_rod" parent="link2" xyz="${rod[0]} ${rod[1]} ${rod[2]}"/>
+  <xacro:frame name="left_rod" parent="link2" xyz="${rod[0]} ${rod[1]} ${-rod[2]}"/>
 
   <!--
     Eq. 2.1 and Table 23 are at the motor's shaft. The screw's lead and the gear ratio are assumed,
     so that friction takes about 12% of the load. They give the motor's radians per metre (eq. 2.7).
   -->
-  <xacro:macro name="screw" params="name a1 b3 ratio lead:=0.01 anchor:='' rod:='' joint:=''">
-    <xacro:property name="gearing" value="${2*pi*ratio/lead}"/>
-    <actuator name="${name}" anchor="${anchor}" rod="${rod}" joint="${joint}" gearing="${gearing}"
+  <xacro:property name="lead" value="0.01"/>
+  <xacro:property name="paired_gearing" value="${2*pi*5/lead}"/>
+  <xacro:property name="extension_gearing" value="${2*pi*2/lead}"/>
+  <xacro:macro name="screw" params="name a1 b3 gearing anchor:='' rod:='' joint:=''">
+    <actuator name="${name}" anchor="${anchor}" rod="${rod}" joint="${joint}"
               friction_coulomb="${0.04*0.6*gearing}" friction_load="${a1*0.6*gearing}"
               friction_rise="${0.4/0.6}" friction_rise_rate="${b3*gearing}"
               friction_speed_factor="${1e-4/0.6*gearing}"/>
@@ -186,9 +192,9 @@
     <xacro:direct_drive name="joint4" a2="500"/>
     <xacro:direct_drive name="joint5" a2="150"/>
     <xacro:direct_drive name="joint6" a2="350"/>
-    <xacro:screw name="right" anchor="right_anchor" rod="right_rod" a1="37.4e-6" b3="0.1" ratio="5"/>
-    <xacro:screw name="left" anchor="left_anchor" rod="left_rod" a1="37.4e-6" b3="0.1" ratio="5"/>
-    <xacro:screw name="extension" joint="joint3" a1="90e-6" b3="0.05" ratio="2"/>
+    <xacro:screw name="right" anchor="right_anchor" rod="right_rod" a1="37.4e-6" b3="0.1" gearing="${paired_gearing}"/>
+    <xacro:screw name="left" anchor="left_anchor" rod="left_rod" a1="37.4e-6" b3="0.1" gearing="${paired_gearing}"/>
+    <xacro:screw name="extension" joint="joint3" a1="90e-6" b3="0.05" gearing="${extension_gearing}"/>
     <!--
       The gripper gives along and about each axis. The heavy payload's numbers are assumed: they
       put its resonance at the 5 Hz of section 2.2.1.
@@ -200,4 +206,7 @@
       <gripper link="payload" stiffness="1.35e6" damping="12000" angular_stiffness="1.3e6" angular_damping="11600"/>
     </xacro:if>
   </opspace>
+
+  <xacro:include filename="$(find heavylift_description)/urdf/heavylift.ros2_control.xacro"/>
+  <xacro:heavylift_ros2_control hardware="$(arg hardware)" address="$(arg arm_address)"/>
 </robot>

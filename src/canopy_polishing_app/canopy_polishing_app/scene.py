@@ -42,7 +42,7 @@ class Canopy(Part):
     `centre` and `radii` are nominal until a plant is built, which draws the true ones.
     """
 
-    def __init__(self, x: float, y: float = 0.0, z: float = 0.98) -> None:
+    def __init__(self, x: float, y: float = 0.0, z: float = 1.12) -> None:
         self.centre = np.array([x, y, z])
         self.radii = np.array([0.42, 1.7, 0.40])
 

@@ -10,4 +10,4 @@ tool:
   force_axes: [fz, mx, my]
   approach_speed: 0.01
   max_speed: 0.4
-posture: {type: posture, follow_frame: pad, follow_distance: 0.6}
+posture: {type: posture, follow_frame: pad, follow_distance: 0.62}

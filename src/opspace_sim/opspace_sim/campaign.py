@@ -65,11 +65,13 @@ def _result_of(name: str, seed: int, changes: Mapping[str, Any]) -> Result:
 def _further_trials(
     name: str, seeds: range, changes: Mapping[str, Any], jobs: int | None
 ) -> Iterator[Result]:
+    """Start the trials in other processes at once; with one job, when their results are read."""
     import joblib  # slow to import
 
-    count = min(jobs or joblib.cpu_count(), len(seeds))
+    count = min(jobs or joblib.cpu_count(), len(seeds) + 1)
     calls = (joblib.delayed(_result_of)(name, seed, changes) for seed in seeds)
-    yield from joblib.Parallel(count, return_as="generator")(calls)
+    results: Iterator[Result] = joblib.Parallel(count, return_as="generator")(calls)
+    return results
 
 
 def _run_trials(
@@ -92,9 +94,9 @@ def _run_trials(
             from opspace_sim.live import Live  # slow to import
 
             observers.append(stack.enter_context(Live(console.print)))
+        further = _further_trials(experiment.name, seeds[1:], changes, jobs) if seeds[1:] else None
         results = [record(experiment, trial, runs, folder, observers)]
-        if seeds[1:]:
-            further = _further_trials(experiment.name, seeds[1:], changes, jobs)
+        if further:
             for result in bars.track(further, len(seeds) - 1, description="further seeds"):
                 write_json(folder / f"seed-{result['seed']}" / "metrics.json", result)
                 results.append(result)

@@ -25,7 +25,9 @@ DOWN = np.array([0, -0.8, 3.0, 0, np.pi - 2.2, 0])
 
 @pytest.fixture(scope="module")
 def puma():
-    return opspace.Robot.from_urdf(share_directory("puma560_description") / "urdf/puma560.urdf.xacro")
+    return opspace.Robot.from_urdf(
+        share_directory("puma560_description") / "urdf/puma560.urdf.xacro"
+    )
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +52,9 @@ def push(plant, force, ticks):
     for _ in range(ticks):
         mujoco.mj_jacSite(plant.model, plant.data, linear, angular, plant.model.site("pad").id)
         wrench = force - 150 * linear @ plant.true_v
-        plant.step(plant.data.qfrc_bias + linear.T @ wrench - 3 * angular.T @ angular @ plant.true_v)
+        plant.step(
+            plant.data.qfrc_bias + linear.T @ wrench - 3 * angular.T @ angular @ plant.true_v
+        )
 
 
 def test_masses_and_friction_are_drawn_within_their_bounds(puma):

@@ -22,7 +22,9 @@ def test_check_values_at_zero(bare):
     q = np.zeros(6)
     wrist = bare.pose(q, "link6")[0] - bare.pose(q, "link0")[0]
     assert_allclose(wrist, [0.4115, 0.1501, 0.4331], atol=1e-9)
-    assert_allclose(bare.pose(q, "flange")[0] - bare.pose(q, "link6")[0], [0, 0, 0.05625], atol=1e-9)
+    assert_allclose(
+        bare.pose(q, "flange")[0] - bare.pose(q, "link6")[0], [0, 0, 0.05625], atol=1e-9
+    )
     assert_allclose(bare.gravity_effort(q), [0, -36.986, 0.249, 0, 0, 0], atol=1e-3)
     repair = np.array([0.0201 - 0.0125, 0, 0, 0, 0, 0])
     published = [4.273, 6.772, 1.163, 0.2016, 0.1796, 0.193]

@@ -49,8 +49,8 @@ def _run(path: Path, parts: list[Part]) -> Run:
 
 
 def _polishing_runs(trial: Trial) -> list[Run]:
-    canopy = Canopy(0.68, 0.15)
-    centre, quaternion = canopy.pose(-0.10, 0.0)
+    canopy = Canopy(0.72, 0.15)
+    centre, quaternion = canopy.pose(-0.07, 0.0)
     diagonal = Rotation.from_quat(quaternion).apply([0.15 / np.sqrt(2), 0.15 / np.sqrt(2), 0])
     path = _stroke(centre, diagonal, quaternion, trial.settings["duration"], 0.0)
     run = _run(path, [canopy, MovingMount(_wander, ("x", "y", "yaw"))])
@@ -85,7 +85,7 @@ def _judge_polishing(trial: Trial, traces: Mapping[str, Trace]) -> dict[str, flo
 def _singularity_runs(trial: Trial) -> list[Run]:
     # The stroke lies in the arm's plane, 0.1501 m beside joint 1. At its middle the normal is in
     # line with the forearm.
-    canopy = Canopy(0.95, 0.1501)
+    canopy = Canopy(0.95, 0.1501, 0.98)
     centre, quaternion = canopy.pose(-0.245, 0.0)
     half = Rotation.from_quat(quaternion).apply([0.1, 0, 0])
     start = canopy.pose(-0.175, 0.0)[1]

@@ -26,7 +26,7 @@ from opspace_sim.metrics import counted, extent, largest
 Array = NDArray[np.float64]
 _SOURCE = "Oetomo et al."
 _AXES = np.array([0.40, 0.14])
-_HELD = np.array([0.56, 0.15, 1.22]), np.array([0.0, 1.0, 0.0, 0.0])
+_HELD = np.array([0.42, 0.52, 1.42]), np.array([0.0, 1.0, 0.0, 0.0])
 _STEP_FORCES, _STEP_TIME = (20.0, 15.0), 2.0
 _REACH = 1.04  # m from joint 1 to the pad, with arm and tool stretched out
 _PEDESTAL_RADIUS = 0.085
@@ -135,15 +135,15 @@ def _judge_steps(trial: Trial, traces: Mapping[str, Trace]) -> dict[str, float]:
 
 
 def _polishing_canopy() -> Canopy:
-    return Canopy(0.70, 0.75)
+    return Canopy(0.68, 0.75)
 
 
 def polishing_path(duration: float = 30.0) -> Path:
     """Strokes across the canopy while advancing along it at 5 cm/s, all in one plane."""
     canopy = _polishing_canopy()
-    centre, level = canopy.pose(-0.10, 0.0)
+    centre, level = canopy.pose(-0.06, 0.0)
     across, along, inward = Rotation.from_quat(level).as_matrix().T
-    quaternion = canopy.pose(-0.10, -0.75)[1]
+    quaternion = canopy.pose(-0.06, -0.75)[1]
 
     def poses(times: Array) -> Array:
         points = np.outer(0.09 * np.sin(2 * np.pi * times / 5), across)

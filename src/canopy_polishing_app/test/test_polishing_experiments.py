@@ -1,0 +1,112 @@
+"""The experiments of Jamisola et al. and Oetomo et al., and the scene they stand on."""
+
+import mujoco
+import numpy as np
+import pytest
+
+from canopy_polishing_app.robot import puma_on_nomad, start_near
+from canopy_polishing_app.scene import Canopy, Grinder
+from opspace_sim import ForceSensor, Plant, find_experiment, run_experiment, simulate
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "canopy-polishing",
+        "free-motion",
+        "wrist-singularity",
+        "friction-compensation",
+        "mobile-hold",
+        "mobile-force-steps",
+        "mobile-polishing",
+    ],
+)
+def test_within_limits(name):
+    result = run_experiment(name, seed=1)[0]
+    assert result["failures"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "premises"),
+    [
+        (
+            "canopy-polishing",
+            {"experiment.duration": 0.3, "plant.mount_motion": 0},
+            ["not 30 s", "normal turned", "base wandered"],
+        ),
+        ("wrist-singularity", {"experiment.duration": 1}, ["joint 5 passed"]),
+        ("free-motion", {"experiment.duration": 2, "tool.max_speed": 1.0}, ["not 1.9"]),
+        ("friction-compensation", {"experiment.duration": 1}, ["the stroke was"]),
+        ("mobile-hold", {"experiment.laps": 0.05}, ["slow: the base", "fast: the base"]),
+        ("mobile-force-steps", {"experiment.duration": 1}, ["stepped", "the base covered"]),
+        ("mobile-polishing", {"experiment.duration": 1}, ["within the arm's reach"]),
+        ("mobile-polishing", {"tool.approach_distance": 0.002}, ["no_contact", "not be measured"]),
+    ],
+)
+def test_a_run_that_did_not_do_the_job_fails(name, changes, premises):
+    result = run_experiment(name, 0, changes)[0]
+    assert result["passed"] is False
+    for premise in premises:
+        assert any(premise in failure for failure in result["failures"]), result["failures"]
+
+
+def test_a_plant_driven_from_outside_is_judged_alike():
+    experiment = find_experiment("mobile-polishing")
+    changes = {"experiment.duration": 5}
+    trial = experiment.trial(0, changes)
+    run = experiment.runs(trial)[0]
+    trace = simulate(run, trial)
+    staged = experiment.result(trial, {"run": trace})["metrics"]
+    trace.stages.clear()
+    run.review(trace)
+    blind = experiment.result(experiment.trial(0, changes), {"run": trace})["metrics"]
+    assert blind["force_error"]["value"] == pytest.approx(staged["force_error"]["value"], abs=0.1)
+    assert 0 < blind["path_error"]["value"] <= staged["path_error"]["value"] + 1e-4
+
+
+def pressed(seed, depth, tilt=0.0):
+    """The true contact of a pad held `depth` into the top of the canopy."""
+    robot, canopy = puma_on_nomad(mobile=False), Canopy(0.6, 0.15)
+    start = start_near(robot, *canopy.pose(0, 0), above=-depth) + np.eye(6)[4] * tilt
+    plant = Plant(robot, start, [canopy], seed=seed, scales={"shape_error": 0})
+    mujoco.mj_forward(plant.model, plant.data)
+    return plant.channel("contact").copy(), plant.pose("pad")[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_pad_is_no_softer_than_4000_newtons_a_metre(seed):
+    lighter, harder = (-pressed(seed, depth)[0][2] for depth in (0.0025, 0.003))
+    assert 6 < lighter < 12
+    assert 4000 < (harder - lighter) / 0.0005 < 6000
+    assert not pressed(seed, -1e-4)[0].any()
+
+
+def test_a_tilted_pad_carries_a_moment():
+    def moment(tilt):
+        contact, pad = pressed(0, 0.003, tilt)
+        return (contact[3:6] + np.cross(contact[6:] - pad, contact[:3]))[1]
+
+    assert abs(moment(0.0)) < 1e-3
+    assert moment(0.02) * moment(-0.02) < -(0.04**2)
+
+
+def test_the_grinder_shakes_the_sensor_with_2_newtons_at_60_hertz():
+    robot = puma_on_nomad(mobile=False)
+    plant = Plant(robot, [0, -0.8, 3, 0.5, 0.4, 0], [Grinder(), ForceSensor("ft_sensor")])
+    plant.brakes = True
+    readings = []
+    for _ in range(1000):
+        plant.step(np.zeros(6))
+        readings.append(plant.wrench[0, 2])
+    amplitudes = np.abs(np.fft.rfft(readings - np.mean(readings))) / 500
+    assert amplitudes.argmax() == 60
+    assert amplitudes[60] == pytest.approx(2.0, abs=0.03)
+
+
+def test_the_nomad_has_its_assumed_size_and_carries_the_arm():
+    robot = puma_on_nomad(mobile=True)
+    q = np.array([1.0, 0.5, np.pi / 2, 0, 0, 0, 0, 0, 0])
+    assert robot.base_joints == ["base_x", "base_y", "base_yaw"]
+    assert robot.pose(q, "link6")[0] == pytest.approx([1 - 0.1501, 0.9115, 0.85 + 0.66 + 0.4331])
+    assert robot.inertia(q)[0, 0] == pytest.approx(160 + 33.45 + 0.88, abs=0.03)
+    assert robot.velocity_limit[:2] == pytest.approx(1.25)

@@ -123,7 +123,7 @@ class Run:
     def requests(self) -> Iterator[tuple[int, str, Array]]:
         """Each request in order: the tick before which it was applied, its name, its values."""
         for name, data in self._arrays(messages.REQUESTS_TOPIC):
-            yield int(data[0]), name, data[1:]
+            yield int(data[0]), name, data[1:].copy()
 
     def rows(self) -> Iterator[tuple[int, Array]]:
         """Batches of consecutive ticks, laid out by `columns`, each with its first tick's index."""

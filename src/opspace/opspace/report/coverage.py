@@ -40,6 +40,7 @@ class Coverage:
         if (target := self.figure.target) is None:
             return float(low), float(max(high, low + 1e-6))
         spread = max(0.1 * abs(target), abs(low - target), abs(high - target), 1e-6)
+        spread = min(spread, abs(target) or spread)
         return float(target - spread), float(target + spread)
 
 

@@ -53,7 +53,7 @@ def _view(poses: dict[str, Array], coverage: Coverage | None) -> dict[str, float
     outward = links[-1] - np.mean(links, axis=0) if links else np.zeros(2)
     if coverage is not None and coverage.axes[2] != 2:  # A wall would hide the robot.
         return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 2.1, "elevation": 0.35}
-    return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 0.85, "elevation": 0.45}
+    return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 0.85, "elevation": 0.55}
 
 
 def replay_data(run: Run, timeline: Timeline, coverage: Coverage | None) -> dict[str, Any] | None:

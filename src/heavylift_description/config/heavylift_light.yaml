@@ -11,9 +11,10 @@ tasks: [tool]
 tool:
   type: guided
   frame: tool0
-  # Tables 11 and 12: 0.8 Hz, a decade below the structure's lowest resonance.
+  # Tables 11 and 12: 0.8 Hz, a decade below the structure's lowest resonance. Table 11's ki would
+  # take 24 s to lift the sag that a mass error causes; this one takes about 2 s.
   kp: [62600, 54500, 17300, 6500, 5000, 1470]
-  ki: [2590, 2240, 712, 265, 192, 43]
+  ki: [25000, 22000, 7000, 2600, 2000, 600]
   kd: [10350, 8950, 2850, 1060, 770, 171]
   natural_damping: [20700, 17900, 5700, 2120, 1630, 430]
   integral_limit: [3000, 3000, 1000, 500, 500, 100]
@@ -24,6 +25,10 @@ tool:
   max_angular_acceleration: 0.15
   max_angular_jerk: 0.3
   max_joint_acceleration: 0.2
+  # Critically damped near 2 Hz, so that the force settles at the 0.9 Hz of Appendix A.
+  insertion:
+    kp: [250000, 260000, 80000, 45000, 25000, 12000]
+    feedforward: 1
   # Section 3.3.
   admittance: 7.0e-5
   user_gain: 5
@@ -37,12 +42,13 @@ tool:
 
 apparent_gravity: {frame: accelerometer}
 
-torque_loops:  # Table 13
+torque_loops:
   joints: [joint1, joint2, joint3]
   anchors: [right_anchor, left_anchor]
   rods: [right_rod, left_rod]
-  kp: 2
-  ki: 100
+  kp: 2  # Table 13
+  ki: 400  # Table 13's 100 is slow to free a screw that sticks
+  cutoff: 20
 
 joint_friction:
   adaptation_gain: [0, 0, 0, 80, 40, 100]  # Table 14
@@ -53,5 +59,5 @@ joint_friction:
   adapt_in_contact: true
   reference_share: 1
   composite: 2
-  contact_composite: 2
+  contact_composite: 1
   boundary: 0.004

@@ -7,7 +7,7 @@
 namespace opspace {
 namespace {
 
-constexpr double kTareBandwidth = 30;  // rad/s: a tare averages the last 30 ms or so.
+constexpr double kTareBandwidth = 12;  // rad/s: a tare averages the last tenth of a second or so.
 constexpr double kLargestSample = 1e9;
 
 }  // namespace

@@ -39,6 +39,8 @@ struct Model::Tree {
 
 namespace {
 
+constexpr std::string_view kLinkMark = "<link>";
+
 // Pinocchio holds a continuous joint's angle as its cosine and sine.
 void set_position(const pinocchio::Model& model, std::size_t joint, double position,
                   Eigen::VectorXd& configuration) {
@@ -85,6 +87,9 @@ Model::Model(std::string urdf, const std::optional<std::vector<std::string>>& jo
     else
       tree->axes.push_back({source, joint.multiplier, joint.offset, joint.prismatic, joint.axis});
   }
+  // Pinocchio looks joints up by name as it locks them, and a link may share that name.
+  for (pinocchio::Frame& frame : whole.frames)
+    if (frame.type == pinocchio::BODY) frame.name.insert(0, kLinkMark);
   pinocchio::buildReducedModel(whole, locked, configuration, tree->model);
   const pinocchio::Model& model = tree->model;
 
@@ -106,7 +111,7 @@ Model::Model(std::string urdf, const std::optional<std::vector<std::string>>& jo
 #else
     const std::size_t joint = frame.parent;
 #endif
-    frame_names_.push_back(frame.name);
+    frame_names_.push_back(frame.name.substr(kLinkMark.size()));
     tree->frames.push_back({joint, frame.placement});
     if (reach[joint] >= 0)
       longest = std::max(longest, reach[joint] + frame.placement.translation().norm());

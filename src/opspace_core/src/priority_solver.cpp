@@ -3,8 +3,6 @@
 #include <Eigen/Eigenvalues>
 #include <cmath>
 
-#include "opspace/filters.hpp"
-
 namespace opspace {
 namespace {
 
@@ -182,7 +180,9 @@ double PrioritySolver::add_near_singularity(const Rows& rows, const RowMatrix& s
     }
     residual -= row.dot(acceleration_);
 
-    const double share = smoothstep(singular_value / zone_->width);
+    // The share starts linearly, so that an arm can leave a singularity that it stands in.
+    const double depth = std::min(singular_value / zone_->width, 1.0);
+    const double share = depth * (1 + depth * (1 - depth));
     if (share < 1) {
       double speed = 0;
       for (int j = 0; j < size_; ++j)

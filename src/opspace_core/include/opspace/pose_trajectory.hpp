@@ -38,6 +38,7 @@ class PoseTrajectory {
   const PoseReference& reference() const { return reference_; }
   const MotionLimits& linear_limits() const { return limits_[0]; }
   const MotionLimits& angular_limits() const { return limits_[1]; }
+  double max_linear_lead() const { return max_lead_[0]; }
   double timeout() const { return timeout_; }
   /// Whether the reference has arrived and stands still.
   bool settled() const;

@@ -41,6 +41,8 @@ class MotionForce : public Task {
     setup.signal("singularity", &singularity_, 1, "",
                  "Distance from singularity, to compare with `singularity.width`.");
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the pose target.");
+    setup.signal("out_of_reach", &out_of_reach_, 1, "",
+                 "1 when the last target was given up at the edge of the workspace.");
   }
 
   void reset(const Tick& tick) override {
@@ -51,7 +53,7 @@ class MotionForce : public Task {
     target_ = lag_ = reference_wrench_ = Vector6::Zero();
     write_pose(motion_.pose, reference_pose_.data());
     engaged_ = false;
-    phase_ = 0;
+    phase_ = stall_time_ = out_of_reach_ = 0;
     settled_ = 1;
     sensor_ = sensor_index_ < 0 ? nullptr : &tick.force_sensors[sensor_index_];
     observe(tick);
@@ -95,6 +97,7 @@ class MotionForce : public Task {
     if (engaged_) control_force(tick, hierarchy, to_task);
     last_force_pose_ = force_point().pose;
     singularity_ = hierarchy.add(rows_);
+    give_up_out_of_reach(tick.period, hierarchy.singularity_zone());
   }
 
  private:
@@ -154,6 +157,22 @@ class MotionForce : public Task {
     limit_norm(wanted.head<3>(), linear);
     limit_norm(wanted.tail<3>(), angular);
     return 2 * bandwidth_.cwiseProduct(wanted - twist);
+  }
+
+  // An arm that has stalled at the edge of its workspace, far behind its reference, would creep
+  // along that edge for a long time. It stops instead. One that is leaving a singularity goes on.
+  void give_up_out_of_reach(double period, double zone) {
+    constexpr double kPatience = 0.3;  // s
+    const bool stalled = singularity_ < zone && singularity_ > zone / 50 &&
+                         singularity_ < 1.02 * stall_singularity_ && !engaged_ &&
+                         lag_.head<3>().norm() > trajectory_.max_linear_lead() &&
+                         motion_.twist.head<3>().norm() < trajectory_.linear_limits().speed / 5;
+    stall_time_ = stalled ? stall_time_ + period : 0;
+    if (!stalled) stall_singularity_ = singularity_;
+    if (!trajectory_.settled()) out_of_reach_ = 0;
+    if (stall_time_ < kPatience) return;
+    trajectory_.reset(motion_.pose, Vector6::Zero());
+    out_of_reach_ = 1;
   }
 
   // Hands axes back to motion control, whose reference starts from where they are.
@@ -251,6 +270,7 @@ class MotionForce : public Task {
   Vector6 lag_ = Vector6::Zero(), wrench_ = Vector6::Zero(), reference_wrench_ = Vector6::Zero();
   std::array<double, 7> pose_{}, reference_pose_{};
   double phase_ = 0, singularity_ = 0, settled_ = 1;
+  double stall_time_ = 0, stall_singularity_ = 0, out_of_reach_ = 0;
 };
 
 const bool kRegistered = register_task<MotionForce>("motion_force");

@@ -2,13 +2,13 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from opspace.log import Curve, Plot, SurfaceMap
+from opspace.paths import Path
+from opspace_sim.metrics import counted, in_frame, largest, low_pass
 from scipy.spatial import KDTree
 
 from canopy_polishing_app.scene import PAD_RADIUS, Canopy, Table
-from opspace.log import Curve, Plot, SurfaceMap
-from opspace.paths import Path
 from opspace_sim import Trace, Trial
-from opspace_sim.metrics import counted, in_frame, largest, low_pass
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]

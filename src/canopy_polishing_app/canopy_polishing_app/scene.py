@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from opspace.log import Shape
 from scipy.spatial.transform import Rotation
 
-from opspace.log import Shape
 from opspace_sim import Part, Plant, World, declare_scale
 
 Array = NDArray[np.float64]

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.transform import Rotation
-
 from opspace.paths import Path, follow
 from opspace.sequence import Abort, Link, Steps, move_to_pose, wait, wait_until
+from scipy.spatial.transform import Rotation
 
 STANDOFF = 0.02
 """Metres short of the path at which the approach starts, and by which the tool retracts."""

@@ -3,9 +3,9 @@
 import mujoco
 import numpy as np
 import pytest
-
 from canopy_polishing_app.robot import puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder
+
 from opspace_sim import ForceSensor, Plant, find_experiment, run_experiment, simulate
 
 

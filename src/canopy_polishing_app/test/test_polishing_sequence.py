@@ -6,13 +6,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-
 from canopy_polishing_app.measures import add_force
 from canopy_polishing_app.robot import config, puma_on_nomad, start_near
 from canopy_polishing_app.scene import Table
 from canopy_polishing_app.sequence import STANDOFF, polish
 from opspace.paths import raster, through
 from opspace.sequence import Sequencer, move_to_pose
+
 from opspace_sim import Run, Trial, advance
 
 TOP, DOWN = np.array([0.6, 0.15, 1.42]), np.array([0.0, 1.0, 0.0, 0.0])
@@ -55,7 +55,9 @@ class Bench:
     def __init__(self, sequence, latency=0, table=TOP, parameters=None):
         robot = puma_on_nomad(mobile=False)
         self.table = Table(table)
-        run = Run(robot, config("arm"), start_near(robot, TOP, DOWN, 0.03), sequence, 0, [self.table])
+        run = Run(
+            robot, config("arm"), start_near(robot, TOP, DOWN, 0.03), sequence, 0, [self.table]
+        )
         self.controller = replace(run, parameters=parameters or {}).controller(Trial())
         self.plant = run.plant(Trial(), self.controller)
         self.controller.reset(self.plant.q, self.plant.v)

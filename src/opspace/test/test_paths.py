@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial.transform import Rotation
-
 from opspace.paths import PathError, eased, raster, through
+from scipy.spatial.transform import Rotation
 
 LEVEL = [0, 0, 0, 1]
 

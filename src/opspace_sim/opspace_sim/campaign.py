@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from opspace.cli import console
+from opspace.sequence import Sequencer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
 import opspace
-from opspace.cli import console
-from opspace.sequence import Sequencer
 from opspace_sim.errors import SimulationError
 from opspace_sim.experiment import METRICS_FORMAT, Experiment, Run, experiments, find_experiment
 from opspace_sim.plant import Plant

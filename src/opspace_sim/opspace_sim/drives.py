@@ -88,6 +88,7 @@ class JointServo:
         self._bandwidth = min(100.0, 0.1 / plant.timestep)
         self._acceleration, self._force = np.zeros((2, plant.model.nv))
         self._arm = np.isin(plant.joints, plant.robot.base_joints, invert=True)
+        self._braking = 0.5 * plant.robot.effort_limit / plant.model.dof_M0[plant.dofs]
 
     def receive(self, command: Array) -> None:
         if self._plant.drive == "position":
@@ -100,7 +101,9 @@ class JointServo:
         error = self._target - plant.true_q
         self._target = self._target + self._speed * plant.timestep
         integral = self._integral + pole**3 * plant.timestep * error
-        wanted = integral + 3 * pole**2 * error + 3 * pole * (self._speed - plant.true_v)
+        # Far behind its target, a joint closes no faster than it can brake.
+        closing = np.minimum(pole * np.abs(error), np.sqrt(self._braking * np.abs(error)))
+        wanted = integral + 3 * pole * (np.sign(error) * closing + self._speed - plant.true_v)
         self._acceleration[plant.dofs] = wanted * self._arm
         mujoco.mj_mulM(plant.model, plant.data, self._force, self._acceleration)
         effort: Array = (self._force + plant.data.qfrc_bias)[plant.dofs]

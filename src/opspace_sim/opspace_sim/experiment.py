@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
+from opspace.sequence import Link, Steps
 
 import opspace
-from opspace.sequence import Link, Steps
 from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.friction import Friction
 from opspace_sim.plant import Plant
@@ -147,7 +147,7 @@ class Experiment:
             value = float(value)
         if type(value) is not kind or (kind is float and not math.isfinite(value)):
             raise SimulationError(
-                f"experiment.{name} must be like its default, {self.settings[name]!r}, not {value!r}"
+                f"experiment.{name} must be like {self.settings[name]!r}, not {value!r}"
             )
         return value
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 import numpy as np
-
-import opspace
 from opspace.log import Plot, SurfaceMap
 from opspace.sequence import Sequencer
 from opspace.view import LiveView
+
+import opspace
 from opspace_sim.experiment import Run
 from opspace_sim.observers import scene_shapes
 from opspace_sim.plant import Plant
@@ -19,7 +19,7 @@ _BROWSER_TIMEOUT = 30.0
 
 
 class Live(Observer, ExitStack):
-    """One view for each run, in real time. The channel "contact", if there is one, leaves a trail."""
+    """One view for each run, in real time. A channel "contact" leaves a trail."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__()

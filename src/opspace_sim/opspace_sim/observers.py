@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-
-import opspace
 from opspace.log import LogWriter, Plot, Shape, SurfaceMap
 from opspace.sequence import Sequencer
+
+import opspace
 from opspace_sim.experiment import Run
 from opspace_sim.plant import Plant
 from opspace_sim.runner import Observer

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from opspace.log import LogWriter
+
 from opspace_sim.errors import SimulationError
 from opspace_sim.experiment import Experiment, Run, Trial
 from opspace_sim.observers import Recorder

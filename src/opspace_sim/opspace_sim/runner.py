@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from opspace.sequence import STEP_RATE, Outcome, Sequencer
 
 import opspace
-from opspace.sequence import STEP_RATE, Outcome, Sequencer
 from opspace_sim.experiment import Experiment, Run, Trial, find_experiment
 from opspace_sim.plant import Plant
 from opspace_sim.trace import Trace

@@ -14,8 +14,9 @@ from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.scales import SCALES, check_scales
 
 if TYPE_CHECKING:
-    from opspace import Robot
     from opspace.log import Shape
+
+    from opspace import Robot
     from opspace_sim.plant import Plant
 
 _SENSOR = mujoco.mjtSensor

@@ -4,10 +4,10 @@ import mujoco
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from opspace.packages import share_directory
 from scipy.spatial.transform import Rotation
 
 import opspace
-from opspace.packages import share_directory
 from opspace_sim import (
     Accelerometer,
     FlatSurface,
@@ -96,7 +96,7 @@ def test_a_joint_sticks_without_creep_and_breaks_away(puma, joint):
 @pytest.mark.parametrize("speed", [0.02, -0.1, 1.5])
 def test_sliding_friction_is_jamisolas(puma, speed):
     plant = Plant(puma, DOWN, scales={"friction_error": 0}, drive="velocity")
-    for _ in range(300):
+    for _ in range(600):
         plant.step([speed, 0, 0, 0, 0, 0])
     expected = 5 * np.sign(speed) / (1 + (speed / 0.1) ** 2) + 2 * np.tanh(speed) + speed
     assert plant.effort[0] == pytest.approx(expected, rel=0.01)
@@ -226,12 +226,12 @@ def link(name):
 
 
 def joint(name, kind, parent, axis, lower=-2, extra=""):
-    return f"""{link(name)}<joint name="{name}" type="{kind}"><parent link="{parent}"/>
-      <child link="{name}"/><origin xyz="0.2 0 0.1" rpy="0.4 -0.3 0.2"/><axis xyz="{axis}"/>
+    return f"""{link(name + "_link")}<joint name="{name}" type="{kind}"><parent link="{parent}_link"/>
+      <child link="{name}_link"/><origin xyz="0.2 0 0.1" rpy="0.4 -0.3 0.2"/><axis xyz="{axis}"/>
       <limit lower="{lower}" upper="2" effort="99" velocity="2"/>{extra}</joint>"""
 
 
-FOREIGN = f"""<robot name="odd">{link("base")}
+FOREIGN = f"""<robot name="odd">{link("base_link")}
   {joint("turn", "continuous", "base", "0 0 1", extra='<dynamics damping="0.5" friction="1.5"/>')}
   {joint("locked", "revolute", "turn", "0 1 0", lower=0.3)}
   {joint("slide", "prismatic", "locked", "0 -1 0")}
@@ -242,9 +242,9 @@ FOREIGN = f"""<robot name="odd">{link("base")}
 def test_a_foreign_arm_with_locked_and_mimic_joints_and_missing_meshes():
     robot = opspace.Robot(FOREIGN, ["slide", "turn"])
     plant = Plant(robot, [0.1, 4.0], scales={"mass_error": 0, "friction_error": 0})
-    position, quaternion = robot.pose(np.array([0.1, 4.0]), "slide")
-    assert_allclose(plant.pose("slide")[0], position, atol=1e-9)
-    turn = Rotation.from_quat(quaternion) * Rotation.from_quat(plant.pose("slide")[1]).inv()
+    position, quaternion = robot.pose(np.array([0.1, 4.0]), "slide_link")
+    assert_allclose(plant.pose("slide_link")[0], position, atol=1e-9)
+    turn = Rotation.from_quat(quaternion) * Rotation.from_quat(plant.pose("slide_link")[1]).inv()
     assert turn.magnitude() < 1e-9
     assert_allclose([plant.friction.coulomb, plant.friction.viscous], [[0, 1.5], [0, 0.5]])
     for _ in range(200):

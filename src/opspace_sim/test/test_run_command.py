@@ -4,14 +4,14 @@ import json
 
 import numpy as np
 import pytest
-
-import opspace
 from opspace.cli import main
 from opspace.log import Log
 from opspace.packages import share_directory
 from opspace.sequence import Abort, wait
-from opspace_sim import Experiment, Metric, Run, Watch, experiment, run_experiment
 from opspace_sim.metrics import counted, low_pass
+
+import opspace
+from opspace_sim import Experiment, Metric, Run, Watch, experiment, run_experiment
 
 START = [0, -0.8, 3.0, 0, 0.9, 0]
 
@@ -93,7 +93,9 @@ def test_run_writes_three_files_and_never_overwrites_them(tmp_path, capsys):
 def test_a_miss_exits_with_1(change, message, tmp_path, capsys):
     assert command("run", "test-hold", "--set", change) == 1
     assert message in capsys.readouterr().out
-    assert json.loads((tmp_path / "results/test-hold-1/metrics.json").read_text())["passed"] is False
+    assert (
+        json.loads((tmp_path / "results/test-hold-1/metrics.json").read_text())["passed"] is False
+    )
 
 
 def test_a_sequence_that_never_ends_times_out():

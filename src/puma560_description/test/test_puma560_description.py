@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy import cos, sin
 from numpy.testing import assert_allclose
+from opspace.packages import share_directory
 
 import opspace
-from opspace.packages import share_directory
 from opspace_sim import Plant
 
 URDF = share_directory("puma560_description") / "urdf" / "puma560.urdf.xacro"

@@ -5,6 +5,10 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from opspace.log import Curve, Plot, SurfaceMap
+from opspace.paths import Path, traced
+from opspace.sequence import Link, Status, Steps, wait
+from opspace_sim.metrics import counted, extent, largest
 from scipy.spatial.transform import Rotation
 
 from canopy_polishing_app.measures import (
@@ -17,11 +21,7 @@ from canopy_polishing_app.measures import (
 from canopy_polishing_app.robot import config, puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder, Table
 from canopy_polishing_app.sequence import polish, press
-from opspace.log import Curve, Plot, SurfaceMap
-from opspace.paths import Path, traced
-from opspace.sequence import Link, Status, Steps, wait
 from opspace_sim import Experiment, Metric, Run, Trace, Trial, Watch, register
-from opspace_sim.metrics import counted, extent, largest
 
 Array = NDArray[np.float64]
 _SOURCE = "Oetomo et al."

@@ -4,9 +4,8 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.table import Table
-
 from opspace.cli import console
+from rich.table import Table
 
 
 def register(app: typer.Typer) -> None:

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
-
-import opspace
 from opspace.log import Curve, Plot
 from opspace.packages import share_directory
 from opspace.paths import Path, follow, traced
 from opspace.sequence import Link, Steps, wait
-from opspace_sim import Experiment, Metric, Run, Trace, Trial, Watch, register
 from opspace_sim.metrics import extent, largest, rms
+from scipy.spatial.transform import Rotation
+
+import opspace
+from opspace_sim import Experiment, Metric, Run, Trace, Trial, Watch, register
 
 Array = NDArray[np.float64]
 _SOURCE = "Jamisola et al. (2002)"

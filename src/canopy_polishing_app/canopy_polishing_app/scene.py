@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from opspace.log import Shape
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from opspace_sim import Part, Plant, World, declare_scale
@@ -62,8 +63,7 @@ class Canopy(Part):
 
     def clearance(self, points: Array) -> Array:
         """The distance on the floor from each (x, y) to the rim; negative inside it."""
-        rim = self._shell(np.zeros(1), 400)[:, :2]
-        distance = np.linalg.norm(points[:, None] - rim, axis=2).min(axis=1)
+        distance = KDTree(self._shell(np.zeros(1), 400)[:, :2]).query(points)[0]
         outside = np.linalg.norm((points - self.centre[:2]) / self.radii[:2], axis=1) > 1
         return np.where(outside, distance, -distance)
 

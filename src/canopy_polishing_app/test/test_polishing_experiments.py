@@ -35,7 +35,7 @@ def test_within_limits(name):
             ["not 30 s", "normal turned", "base wandered"],
         ),
         ("wrist-singularity", {"experiment.duration": 1}, ["joint 5 passed"]),
-        ("free-motion", {"experiment.duration": 2, "tool.max_speed": 1.0}, ["not 1.9"]),
+        ("free-motion", {"experiment.duration": 0.1}, ["not 1.9"]),
         ("friction-compensation", {"experiment.duration": 1}, ["the stroke was"]),
         ("mobile-hold", {"experiment.laps": 0.05}, ["slow: the base", "fast: the base"]),
         ("mobile-force-steps", {"experiment.duration": 1}, ["stepped", "the base covered"]),

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from opspace.log import Plot, SurfaceMap
 
 METRICS_FORMAT = 1
+LONGEST_RUN = 600.0
+"""Simulated seconds. Metrics read whole channels, so memory grows with a run's length."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,10 @@ class Run:
     timestep: float = 0.001
     mass_error: float = 0.05
     friction: Callable[[World], Friction] = Friction
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.duration <= LONGEST_RUN:
+            raise SimulationError(f"a run may last up to {LONGEST_RUN:g} s, not {self.duration:g}")
 
     def controller(self, trial: Trial) -> "opspace.Controller":
         controller = opspace.Controller(self.robot, self.config)

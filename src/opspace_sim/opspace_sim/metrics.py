@@ -21,10 +21,11 @@ def rms(values: ArrayLike) -> float:
 
 
 def low_pass(values: Array, period: float, cutoff: float = 10.0) -> Array:
-    """A causal second-order Butterworth filter, `cutoff` in Hz."""
-    from scipy import signal  # slow to import
-
-    return np.asarray(signal.lfilter(*signal.butter(2, cutoff, fs=1 / period), values, axis=0))
+    """A causal second-order Butterworth filter, `cutoff` in Hz, along the first axis."""
+    # By its impulse response, because importing scipy.signal takes as long as simulating 10 s.
+    phase = np.arange(0, 16, math.sqrt(2) * math.pi * cutoff * period)
+    response = np.exp(-phase) * np.sin(phase)
+    return np.apply_along_axis(np.convolve, 0, values, response / response.sum())[: len(values)]
 
 
 def counted(time: Array, force: Array, steps: Iterable[float] = ()) -> Mask:

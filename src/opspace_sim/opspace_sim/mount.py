@@ -73,7 +73,7 @@ class MovingMount(Part):
     def step(self, plant: "Plant") -> None:
         index = plant.steps % _BLOCK
         if index == 0:
-            times = (plant.steps + np.arange(-1, _BLOCK + 1)) * plant.timestep
+            times = (plant.steps + np.arange(-1, _BLOCK + 1, dtype=np.float64)) * plant.timestep
             positions = self.motion(times, self._world.random("mount"))
             positions = positions * self._world.scale("mount_motion")
             self._position[:] = positions[1]

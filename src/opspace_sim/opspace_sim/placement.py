@@ -24,4 +24,4 @@ def reach(
         step = np.linalg.lstsq(jacobian, error, rcond=1e-6)[0]
         q[arm] += step / max(1.0, np.abs(step).max() / 0.2)
         q = np.clip(q, robot.lower, robot.upper)
-    raise SimulationError(f"{frame} cannot reach {np.round(position, 3)} from {np.round(guess, 2)}")
+    raise SimulationError(f"{frame} cannot reach the pose at {np.asarray(position).round(3)}")

@@ -37,6 +37,13 @@ class Plant:
     truth, for parts and metrics alone. Joint vectors follow `robot.joints`.
     """
 
+    q: Array
+    v: Array
+    _commands: deque[Array]
+    _servo: JointServo | None
+    _stepping: list[Callable[["Plant"], None]]
+    _sensing: list[Callable[["Plant"], None]]
+
     def __init__(
         self,
         robot: "Robot",
@@ -244,8 +251,8 @@ class Plant:
         cutoff = self.robot.joint_property("velocity_cutoff", 1e9)
         self._memory = np.exp(-2 * np.pi * cutoff * self.period)
         self._gain = (1 - self._memory) / self.period
-        self.q: Array = np.rint(start / self._count) * self._count
-        self.v: Array = np.zeros_like(start)
+        self.q = np.rint(start / self._count) * self._count
+        self.v = np.zeros_like(start)
 
         mujoco.mj_forward(model, data)
         for part in self.parts:

@@ -9,14 +9,12 @@ import numpy as np
 from opspace.sequence import STEP_RATE, Outcome, Sequencer
 
 import opspace
-from opspace_sim.experiment import Experiment, Run, Trial, find_experiment
+from opspace_sim.experiment import LONGEST_RUN, Experiment, Run, Trial, find_experiment
 from opspace_sim.plant import Plant
 from opspace_sim.trace import Trace
 
 if TYPE_CHECKING:
     from opspace.log import Plot, SurfaceMap
-
-_LONGEST_RUN = 3600.0
 
 
 class Observer:
@@ -50,7 +48,7 @@ def simulate(run: Run, trial: Trial | None = None, observers: Sequence[Observer]
         observer.begin(run, plant, controller)
     controller.reset(plant.q, plant.v)
     ticks = max(1, round(controller.rate / STEP_RATE))
-    timeout = min(3 * run.duration + 10, _LONGEST_RUN)
+    timeout = min(3 * run.duration, 1.2 * LONGEST_RUN) + 10
     sequencer = Sequencer(controller, run.sequence(controller))
     samples: dict[str, tuple[array[float], array[float]]]
     samples = defaultdict(lambda: (array("d"), array("d")))

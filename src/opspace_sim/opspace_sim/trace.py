@@ -74,7 +74,7 @@ class Trace:
 
     @property
     def time(self) -> Array:
-        return np.arange(len(self)) * self.period
+        return np.arange(len(self), dtype=np.float64) * self.period
 
     def add(self, name: str, values: ArrayLike, unit: str = "") -> None:
         """Keep a derived channel, one row a step. The log holds it as `true.<name>`."""

@@ -226,7 +226,8 @@ def link(name):
 
 
 def joint(name, kind, parent, axis, lower=-2, extra=""):
-    return f"""{link(name + "_link")}<joint name="{name}" type="{kind}"><parent link="{parent}_link"/>
+    return f"""{link(name + "_link")}
+      <joint name="{name}" type="{kind}"><parent link="{parent}_link"/>
       <child link="{name}_link"/><origin xyz="0.2 0 0.1" rpy="0.4 -0.3 0.2"/><axis xyz="{axis}"/>
       <limit lower="{lower}" upper="2" effort="99" velocity="2"/>{extra}</joint>"""
 

@@ -76,7 +76,8 @@ def review_polishing(
             unit="N",
             band=(FORCE - force_limit, FORCE + force_limit),
             caption="True contact force along the normal. The metric reads it through a"
-            " second-order 10 Hz Butterworth filter, from one second after first contact.",
+            " second-order 10 Hz Butterworth filter, from one second after first contact."
+            " The grinder shakes the sensor, but the arm's inertia keeps most of that off the pad.",
         ),
         Plot("Path error along the surface", [Curve("true.path_error", "error")], "mm", 1000.0),
         SurfaceMap(

@@ -50,7 +50,7 @@ def _set_inertial(body: mujoco.MjsBody, link: Element, moves: bool) -> None:
     axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
     # MuJoCo refuses a moving body without mass, and moments that break the triangle inequality.
     moments = np.maximum(moments, 1e-10 if moves else 0.0)
-    moments[0] = max(moments[0], (moments[2] - moments[1]) * (1 + 1e-9))
+    moments[:2] += max(0.0, moments[2] * (1 + 1e-9) - moments[0] - moments[1]) / 2
     body.mass = max(numbers(inertial, "mass", "value")[0], 1e-8 if moves else 0.0)
     body.ipos = centre
     body.iquat = (turn * Rotation.from_matrix(axes)).as_quat(scalar_first=True)

@@ -1,5 +1,7 @@
 """Each imperfection of the plant is really there, and has the stated size."""
 
+import re
+
 import mujoco
 import numpy as np
 import pytest
@@ -252,6 +254,13 @@ def test_a_foreign_arm_with_locked_and_mimic_joints_and_missing_meshes():
         plant.step([20.0, 0.0])
     assert abs(plant.q[0] - 0.1) > 0.01
     assert plant.data.joint("twin").qpos[0] == pytest.approx(-2 * plant.true_q[0], abs=1e-5)
+
+
+def test_an_impossible_inertia_on_a_fixed_link_is_repaired():
+    ones = 'ixx="1" iyy="1" izz="1" ixy="1" ixz="1" iyz="1"'
+    urdf = re.sub("<inertia [^>]*>", f"<inertia {ones}/>", FOREIGN, count=1)
+    plant = Plant(opspace.Robot(urdf, ["turn"]), [0.0], scales={"mass_error": 0})
+    assert_allclose(plant.model.body("base_link").inertia, [1.5, 1.5, 3])
 
 
 @pytest.mark.parametrize(

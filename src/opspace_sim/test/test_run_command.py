@@ -9,9 +9,11 @@ from opspace.log import Log
 from opspace.packages import share_directory
 from opspace.sequence import Abort, wait
 from opspace_sim.metrics import counted, low_pass
+from opspace_sim.observers import scene_shapes
+from opspace_sim.results import record
 
 import opspace
-from opspace_sim import Experiment, Metric, Run, Watch, experiment, run_experiment
+from opspace_sim import Experiment, Metric, Part, Run, Watch, experiment, live, run_experiment
 
 START = [0, -0.8, 3.0, 0, 0.9, 0]
 
@@ -145,3 +147,29 @@ def test_only_the_stated_stretches_are_left_out_of_a_metric():
 def test_the_force_filter_is_a_10_hz_low_pass(frequency, gain):
     wave = np.sin(2 * np.pi * frequency * np.arange(3000) / 1000)
     assert low_pass(wave, 0.001)[2000:].max() == pytest.approx(gain, abs=0.002)
+
+
+class Crate(Part):
+    """A loose body that falls onto the floor."""
+
+    def build(self, world):
+        world.add_body("crate", (1.0, 0, 0.06)).add_freejoint()
+        world.add_shape("crate", "box", (0.2, 0.3, 0.1), body="crate", mass=2.0)
+        world.add_shape("floor", "box", (3, 3, 0.1), (0, 0, -0.05), color=(0, 0, 0, 0))
+        world.touch("crate", "floor", 1e5, 200.0)
+
+
+def test_the_log_and_the_live_view_follow_a_loose_body(tmp_path, monkeypatch):
+    monkeypatch.setattr(live, "_BROWSER_TIMEOUT", 0.0)
+    trial, said = HOLD.trial(0, {"experiment.duration": 0.7}), []
+    run = runs(trial)[0]
+    run.parts = [*run.parts, Crate()]
+    with live.Live(said.append) as view:
+        record(HOLD, trial, [run], tmp_path, [view])
+    assert "http://127.0.0.1" in said[0]
+    logged = Log(tmp_path / "log.mcap").runs[0]
+    times, poses = logged.read("true.crate")
+    assert np.diff(times) == pytest.approx(0.02)
+    assert poses[[0, -1], 2] == pytest.approx([0.06, 0.05 - 2 * 9.81 / 4e5], abs=2e-6)
+    (shape,) = scene_shapes(run.plant(trial, run.controller(trial)))
+    assert (shape.parent, shape.size) == ("true.crate", (0.2, 0.3, 0.1))

@@ -29,7 +29,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _options(
+def _top_level(
     version: Annotated[
         bool,
         typer.Option(
@@ -42,7 +42,7 @@ def _options(
 
 def _build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback()(_options)
+    app.callback()(_top_level)
     others = {entry.module for entry in metadata.entry_points(group="opspace.commands")}
     for name in [*sorted(others - {__name__}), __name__]:
         try:

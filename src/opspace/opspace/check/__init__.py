@@ -1,0 +1,94 @@
+"""What would go wrong with a robot's description or a configuration, and how to mend it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from opspace import ArgumentError, Controller, OpspaceError, Robot
+from opspace.check import configuration, description, strength
+from opspace.check.finding import Finding, Level
+from opspace.config import Value, load_config
+from opspace.drawing.tree import Tree
+from opspace.errors import FileError
+from opspace.task import numbers
+from opspace.text import PathLike
+from opspace.urdf import read_urdf
+
+__all__ = ["Finding", "Level", "check"]
+
+
+def check(
+    urdf: PathLike,
+    config: PathLike | None = None,
+    *,
+    frame: str | None = None,
+    start: Sequence[float] | None = None,
+    mappings: Mapping[str, object] | None = None,
+) -> list[Finding]:
+    """The findings, gravest first. A file that cannot be read at all raises `FileError`.
+
+    Without `config`, the robot is checked with the defaults, controlling `frame`.
+    """
+    if config is not None and frame is not None:
+        raise ArgumentError("give a configuration or a frame, not both")
+    findings: list[Finding] = []
+    try:
+        text = read_urdf(urdf, mappings)
+        keys = None if config is None else load_config(config)
+        findings += configuration.check_manager(config, keys or {})
+        for finding in _findings(Path(urdf), text, keys, frame, start):
+            findings.append(finding)
+    except (FileError, ArgumentError):
+        raise
+    except OpspaceError as error:
+        # The controller stops at its first objection, which may be one of those found already.
+        if not any(finding.explains(error) for finding in findings):
+            findings.append(Finding(Level.ERROR, f"The controller refuses to start: {error}."))
+    return sorted(findings, key=lambda finding: finding.level)
+
+
+def _findings(
+    path: Path,
+    urdf: str,
+    config: dict[str, Value] | None,
+    frame: str | None,
+    start: Sequence[float] | None,
+) -> Iterator[Finding]:
+    tree = Tree(urdf)
+    joints = [joint.name for joint in tree.joints if joint.moves and joint.mimic is None]
+    keys = config or {}
+    if isinstance(listed := keys.get("joints"), list) and listed:
+        joints = [str(name) for name in listed]
+    elif frame in tree.links:
+        joints = [joint.name for joint in tree.chain(frame) if joint.name in joints]
+    yield from description.check_inertias(tree, joints)
+    yield from description.check_limits(tree, joints, keys)
+    yield from description.check_meshes(tree, path)
+
+    gravity = numbers(keys["gravity"], "gravity", 3) if "gravity" in keys else None
+    robot = Robot(urdf, joints if keys.get("joints") or frame in tree.links else None, gravity)
+    if config is None:
+        tip = frame or max(tree.links, key=lambda link: _depth(tree, link))
+        config = {"tasks": ["tool"], "tool.type": "motion_force", "tool.frame": tip}
+    controller = Controller(robot, config)
+    yield from configuration.check_bandwidths(controller)
+    yield from configuration.check_frames(controller, tree)
+    yield from configuration.check_force_sensors(controller, tree)
+    yield from configuration.check_interfaces(controller, tree)
+    yield from description.check_motors(robot)
+    pose, origin = configuration.start_pose(controller, tree, start)
+    if not np.isfinite(pose).all():
+        raise ArgumentError("the start pose must be finite")
+    yield from strength.check_strength(controller, pose, origin)
+    yield from configuration.check_start(controller, tree, pose, origin)
+
+
+def _depth(tree: Tree, link: str) -> tuple[int, int]:
+    """Orders links so that the tip of the arm, not of a finger, comes last."""
+    chain = tree.chain(link)
+    forks = any(
+        sum(each.moves for each in tree.children[joint.parent]) > 1 and joint.moves
+        for joint in chain[3:]
+    )
+    return (0 if forks else sum(joint.moves for joint in chain)), len(chain)

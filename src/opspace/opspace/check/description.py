@@ -1,0 +1,169 @@
+"""Checks of the URDF alone. They read its XML, so that one mistake does not hide the next."""
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from opspace import FileError, Robot
+from opspace.check.finding import Finding, Level, listing
+from opspace.drawing.tree import Joint, Tree, numbers
+from opspace.packages import share_directory
+
+_TENSOR = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
+_OR_LEAVE_OUT = "or leave the joint out of `joints` in the configuration."
+
+
+def mass_of(tree: Tree, link: str, moving: Collection[str] = ()) -> float:
+    """The mass of a link and of all beyond it, up to the joints in `moving`."""
+    links = [link]
+    for name in links:
+        links += [joint.child for joint in tree.children[name] if joint.name not in moving]
+    known = (tree.links[name] for name in links if name in tree.links)
+    return float(sum(numbers(each.find("inertial/mass"), "value", "0")[0] for each in known))
+
+
+def planar_base(tree: Tree) -> list[Joint]:
+    """The joints of a holonomic base: from the root, sliding along x and y and turning about z."""
+    for last in tree.joints:
+        chain = [joint for joint in tree.chain(last.child) if joint.moves]
+        if len(chain) == 3 and [joint.turns for joint in chain] == [False, False, True]:
+            poses = tree.poses({}, 1)
+            axes = [
+                Rotation.from_quat(poses[joint.child][0, 3:]).apply(joint.axis) for joint in chain
+            ]
+            return chain if np.allclose(np.abs(axes), np.eye(3), atol=1e-3) else []
+    return []
+
+
+def check_inertias(tree: Tree, joints: Collection[str]) -> Iterator[Finding]:
+    base = {joint.name for joint in planar_base(tree)}
+    reach = max(
+        (sum(float(np.linalg.norm(j.position)) for j in tree.chain(link)) for link in tree.links),
+        default=0.0,
+    )
+    if reach > 30:
+        yield Finding(Level.WARNING, f"The robot is {reach:.0f} m long.", "Give lengths in metres.")
+    unreal, oversized = [], []
+    for joint in tree.joints:
+        link = joint.child
+        if joint.name in joints and joint.name not in base and mass_of(tree, link, joints) <= 0:
+            yield Finding(
+                Level.ERROR,
+                f"Link '{link}', which joint '{joint.name}' moves, has no mass.",
+                f"Give it an <inertial>, {_OR_LEAVE_OUT}",
+                link,
+            )
+        inertial = tree.links[link].find("inertial") if link in tree.links else None
+        if inertial is None or not any(each.name in joints for each in tree.chain(link)):
+            continue
+        mass = numbers(inertial.find("mass"), "value", "0")[0]
+        tensor = np.array([numbers(inertial.find("inertia"), name, "0") for name in _TENSOR])
+        least, middle, most = np.linalg.eigvalsh(tensor.reshape(3, 3))
+        if least < -1e-3 * abs(most) - 1e-12:
+            yield Finding(
+                Level.ERROR,
+                f"Link '{link}' has a negative principal moment of inertia, {least:.3g} kg m².",
+                "Check the signs and the order of its six numbers against the CAD model.",
+                link,
+            )
+        elif least + middle < 0.98 * most:
+            unreal.append(link)
+        elif (
+            mass > 0 and most > 1e-4 and most > mass * (0.4 * reach) ** 2 and joint.name not in base
+        ):
+            oversized.append(link)
+    if unreal:
+        yield Finding(
+            Level.WARNING,
+            f"No body can have the inertia of {listing(unreal)}: one principal moment exceeds the "
+            "sum of the other two.",
+            "Take it from the CAD model again, about the centre of mass.",
+        )
+    if oversized:
+        yield Finding(
+            Level.WARNING,
+            f"The inertia of {listing(oversized)} is too large for its mass and the robot's size. "
+            "Gains scale with inertia, so the real joint may shake.",
+            "Replace any placeholder, and give inertia in kg m².",
+        )
+
+
+def check_limits(
+    tree: Tree, joints: Collection[str], config: Mapping[str, object]
+) -> Iterator[Finding]:
+    base = {joint.name for joint in planar_base(tree)}
+    for joint in tree.joints:
+        if joint.name not in joints or not joint.moves:
+            continue
+        limit = joint.element.find("limit")
+        lower, upper, effort, speed = (
+            numbers(limit, key, "0")[0] for key in ("lower", "upper", "effort", "velocity")
+        )
+        lacking = []
+        if (
+            effort <= 0
+            and joint.name not in base
+            and (limit is not None or "limits.effort" not in config)
+        ):
+            lacking.append("an effort limit")
+        if speed <= 0 and "limits.velocity" not in config:
+            lacking.append("a velocity limit")
+        if joint.kind != "continuous" and not lower < upper and joint.name not in base:
+            lacking.append("a range, lower to upper")
+        if lacking:
+            yield Finding(
+                Level.ERROR,
+                f"Joint '{joint.name}' lacks {' and '.join(lacking)}.",
+                f"Complete its <limit> from the data sheet, {_OR_LEAVE_OUT}",
+                joint.name,
+            )
+        if joint.kind == "revolute" and 20 < max(-lower, upper) <= 720:
+            yield Finding(
+                Level.WARNING,
+                f"Joint '{joint.name}' turns from {lower:g} to {upper:g} rad, which look like "
+                "degrees.",
+                "Give the range in radians, or the controller will not keep the joint from its "
+                "stops.",
+            )
+        if speed > (50 if joint.turns else 10):
+            yield Finding(
+                Level.WARNING,
+                f"Joint '{joint.name}' may move at {speed:g} {'rad' if joint.turns else 'm'}/s, "
+                "which is no limit in practice.",
+                "Give the real limit in the URDF, or in `limits.velocity`.",
+            )
+
+
+def find_mesh(name: str, urdf: Path) -> Path | None:
+    """The file that a URDF's mesh name stands for, if it is on this machine."""
+    try:
+        if name.startswith("package://"):
+            package, _, rest = name.removeprefix("package://").partition("/")
+            path = share_directory(package, near=urdf) / rest
+        else:
+            path = urdf.parent / name.removeprefix("file://")
+        return path if path.is_file() else None
+    except (FileError, OSError):
+        return None
+
+
+def check_meshes(tree: Tree, urdf: Path) -> Iterator[Finding]:
+    names = sorted({mesh.get("filename", "") for mesh in tree.xml.iter("mesh")})
+    if missing := [name for name in names if find_mesh(name, urdf) is None]:
+        yield Finding(
+            Level.NOTE,
+            f"{len(missing)} of {len(names)} meshes were not found: {listing(missing, 1)}.",
+            "Control and simulation need none. For rviz, source the workspace that holds them.",
+        )
+
+
+def check_motors(robot: Robot) -> Iterator[Finding]:
+    if not robot.joint_property("motor_inertia").any():
+        yield Finding(
+            Level.NOTE,
+            "The description gives no motor inertia, which in a geared wrist exceeds the link's.",
+            'Unless the drives compensate it, add <opspace><joint name="..." motor_inertia="..."/>'
+            "</opspace>, with the rotor's inertia times the square of the gear ratio.",
+        )

@@ -1,0 +1,121 @@
+"""Each mistake is put into a sound robot, and must be found and named."""
+
+import sysconfig
+from pathlib import Path
+
+import pytest
+import yaml
+
+from opspace.check import Level, check
+from opspace.cli import main
+
+ROBOTS = Path(sysconfig.get_path("purelib")) / "cmeel.prefix/share/example-robot-data/robots"
+UR5 = ROBOTS / "ur_description/urdf/ur5_robot.urdf"
+PANDA = ROBOTS / "panda_description/urdf/panda.urdf"
+START = [0, -1.2, 1.6, -2.0, -1.5, 0]
+CONFIG = {
+    "tasks": ["tool", "posture"],
+    "tool.type": "motion_force",
+    "tool.frame": "tool0",
+    "posture.type": "posture",
+}
+HARDWARE = """<ros2_control name="arm" type="system"><joint name="elbow_joint">
+<command_interface name="position"/></joint></ros2_control></robot>"""
+
+
+@pytest.fixture
+def findings(tmp_path):
+    def find(edit=("", ""), changes=(), start=START, urdf=UR5):
+        assert edit[0] in urdf.read_text()
+        (tmp_path / "arm.urdf").write_text(urdf.read_text().replace(*edit))
+        (tmp_path / "c.yaml").write_text(yaml.safe_dump(CONFIG | dict(changes)))
+        found = check(tmp_path / "arm.urdf", tmp_path / "c.yaml", start=start)
+        return [f"{f.level.name} {f.problem} {f.remedy}" for f in found if f.level < Level.NOTE]
+
+    return find
+
+
+def test_a_sound_robot_has_no_findings(findings):
+    assert findings() == []
+
+
+@pytest.mark.parametrize(
+    ("edit", "expected"),
+    [
+        (('mass value="0.1879"', 'mass value="0"'), "ERROR Link 'wrist_3_link', which joint"),
+        (('izz="0.033822"', 'izz="-0.03"'), "ERROR Link 'wrist_3_link' has a negative"),
+        (('izz="0.033822"', 'izz="0.05"'), "WARNING No body can have the inertia of 'wrist_3_link'"),
+        (('mass value="2.275"', 'mass value="2275"'), "cannot hold the arm up in the start pose"),
+        (('mass value="2.275"', 'mass value="0.02"'), "WARNING The inertia of 'forearm_link' is too"),
+        (('upper="3.14159265359"', 'upper="180"'), "WARNING Joint 'elbow_joint' turns from"),
+        (('velocity="3.15"', 'velocity="0"'), "ERROR Joint 'shoulder_pan_joint' lacks a velocity"),
+        (('velocity="3.15"', 'velocity="180"'), "no limit in practice"),
+        (('mass value="2.275"', 'mass value="2,275"'), "2,275"),
+        (('type="revolute"', 'type="floating"'), "ERROR The controller refuses to start"),
+        (("</robot>", HARDWARE), "lacks 'shoulder_pan_joint/effort (command)'"),
+    ],
+)
+def test_mistakes_in_the_description(findings, edit, expected):
+    assert expected in findings(edit)[0]
+
+
+def test_one_mistake_does_not_hide_the_next(findings):
+    found = findings(('effort="28.0"', 'effort="0"'))
+    assert [text.split("'")[1] for text in found] == [f"wrist_{n}_joint" for n in (1, 2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"tool.frame": "tool_0"}, "tool0"),
+        ({"tool.bandwith": 30}, "tool.bandwidth"),
+        ({"rate": 200, "tool.bandwidth": 30}, "WARNING A rate of 200 Hz is too low"),
+        ({"rate": 100, "tool.bandwidth": 30}, "ERROR A rate of 100 Hz is too low"),
+        ({"tool.frame": "wrist_1_link"}, "Only 4 joints move 'wrist_1_link'"),
+        ({"force_sensor.frame": "wrist_3_link"}, "carries 0.188 kg"),
+    ],
+)
+def test_mistakes_in_the_configuration(findings, changes, expected):
+    assert expected in findings(changes=changes)[0]
+
+
+def test_a_start_near_a_singularity_names_the_joint_to_move(findings):
+    (found,) = findings(start=[0, -1.2, 1.6, -2.0, 0.01, 0])
+    assert "near a singularity" in found and "Move 'wrist_2_joint' by" in found
+    assert "range of 'elbow_joint' is exceeded" in findings(start=[0, 0, 4, 0, 0, 0])[0]
+
+
+def test_a_gripper_among_the_joints(findings):
+    start = [0, 0, 0, -2, 0, 2, 0, 0]
+    (found,) = findings(changes={"tool.frame": "panda_hand"}, start=start, urdf=PANDA)
+    assert "would drive 'panda_finger_joint1'" in found and "panda_joint7]" in found
+
+
+def test_the_managers_rate_must_be_the_controllers(tmp_path):
+    nodes = {"controller_manager": {"update_rate": 500}, "opspace_controller": CONFIG}
+    wrapped = {node: {"ros__parameters": keys} for node, keys in nodes.items()}
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump(wrapped))
+    first = check(UR5, tmp_path / "c.yaml", start=START)[0]
+    assert first.level is Level.ERROR and "would run it at 500" in first.problem
+
+
+def test_missing_meshes_are_only_a_note(tmp_path):
+    (tmp_path / "arm.urdf").write_text(UR5.read_text().replace("example-robot-data", "gone"))
+    assert not [each for each in check(UR5) if "meshes" in each.problem]
+    (found,) = [each for each in check(tmp_path / "arm.urdf") if "meshes" in each.problem]
+    assert found.level is Level.NOTE and "package://gone" in found.problem
+
+
+def test_exit_codes(tmp_path, capsys):
+    def code(*arguments):
+        with pytest.raises(SystemExit) as end:
+            main(["check", *map(str, arguments)])
+        return end.value.code
+
+    assert code(UR5) == 0
+    assert "zero pose" in capsys.readouterr().out
+    assert code(UR5, "--frame", "[bold]tool") == 1
+    assert "[bold]tool" in capsys.readouterr().out
+    assert code(tmp_path / "missing.urdf") == 2
+    assert code(UR5, "--start", "a,b") == 2
+    assert "missing.urdf" in capsys.readouterr().err

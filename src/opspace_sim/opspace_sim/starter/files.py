@@ -1,0 +1,122 @@
+"""The text of the files that `opspace init` writes."""
+
+import json
+from collections.abc import Iterable
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import yaml
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from opspace_sim.starter.plan import Plan
+from opspace_sim.starter.source import BASE_SPEED, COPY, Source
+from opspace_sim.starter.template import fill
+
+NAMES = (
+    "controller.yaml",
+    "robot.urdf.xacro",
+    "ros2_control.xacro",
+    "robot.launch.py",
+    "example.py",
+)
+
+
+def _numbers(values: ArrayLike, decimals: int = 4) -> str:
+    return str((np.round(np.asarray(values, dtype=float), decimals) + 0.0).tolist())
+
+
+def _yaml(names: Iterable[str]) -> str:
+    return yaml.safe_dump(
+        list(names), default_flow_style=True, allow_unicode=True, width=88
+    ).strip()
+
+
+def _python(name: str) -> str:
+    return json.dumps(name, ensure_ascii=False)
+
+
+def _configuration(source: Source, plan: Plan) -> str:
+    frame, extra = _yaml([plan.frame])[1:-1], []
+    if source.base:
+        extra += [
+            "  # The base, which takes velocities, follows this frame and faces it.",
+            f"  follow_frame: {frame}",
+        ]
+    if speeds := source.speed_limits():
+        extra += [
+            "",
+            "limits:",
+            f"  # The URDF gives the base no speed limit, so {BASE_SPEED} stands in for it.",
+        ]
+        extra.append(f"  velocity: {speeds}")
+    if source.sensor_interface is None:
+        extra += [
+            "",
+            "ros:",
+            "  # The <ros2_control> block has no force sensor, so a topic stands in.",
+        ]
+        extra.append("  force_sensor: {topic: ~/ft_sensor_wrench}")
+    elif source.sensor_interface != "force_sensor":
+        extra += [
+            "",
+            "ros:",
+            f"  force_sensor: {{interface: {_yaml([source.sensor_interface])[1:-1]}}}",
+        ]
+    return fill(
+        "controller.yaml",
+        DRIVE=source.drive.ljust(24),
+        JOINTS=_yaml(source.joints),
+        FRAME=frame,
+        MAX_SPEED=f"{np.clip(0.6 * plan.robot.model.length, 0.05, 0.25):.2f}",
+        FORCE_AXIS="f" + "xyz"[np.abs(plan.axis).argmax()],
+        MORE="\n".join(extra),
+    )
+
+
+def _hardware(source: Source, plan: Plan) -> str:
+    def joints(command: str, of_base: bool) -> str:
+        return "\n".join(
+            f"    <joint name={quoteattr(name)}>\n"
+            f'      <command_interface name="{command}"/>\n'
+            '      <state_interface name="position">'
+            f'<param name="initial_value">{position:g}</param></state_interface>\n'
+            '      <state_interface name="velocity"/>\n'
+            "    </joint>"
+            for name, position in zip(source.joints, plan.start, strict=True)
+            if (name in source.base) == of_base
+        )
+
+    base = (
+        '  <ros2_control name="base" type="system">\n'
+        "    <!-- The base's plugin takes the velocities of these joints, in the root's axes. -->\n"
+        "    <hardware><plugin>your_driver/YourBase</plugin></hardware>\n"
+        f"{joints('velocity', True)}\n  </ros2_control>"
+    )
+    return fill("ros2_control.xacro", ARM=joints("effort", False), BASE=base if source.base else "")
+
+
+def _example(plan: Plan) -> str:
+    position, quaternion = plan.targets[-1]
+    direction = Rotation.from_quat(quaternion).apply(plan.axis)
+    return fill(
+        "example.py",
+        FRAME=_python(plan.frame),
+        START=_numbers(plan.start, 6),
+        TARGETS="\n".join(f"    ({_numbers(at)}, {_numbers(turn)})," for at, turn in plan.targets),
+        WRENCH=_numbers(np.r_[plan.force * plan.axis, 0, 0, 0]),
+        SURFACE=_numbers(position + plan.gap * direction),
+        NORMAL=_numbers(-direction, 3),
+        WIDTH=f"{0.6 * plan.robot.model.length:.2f}",
+    )
+
+
+def starter_files(source: Source, plan: Plan, included: str) -> dict[str, str]:
+    texts = [
+        _configuration(source, plan),
+        source.wrapper(included, not source.has_hardware),
+        _hardware(source, plan),
+        fill("robot.launch.py"),
+        _example(plan),
+    ]
+    return dict(zip(NAMES, texts, strict=True)) | ({COPY: source.urdf} if included == COPY else {})

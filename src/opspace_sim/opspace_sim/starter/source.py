@@ -1,0 +1,116 @@
+"""The user's description: which of its joints to control, and how to include it unchanged."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+from opspace.check.description import planar_base
+from opspace.drawing.tree import Tree, numbers
+from opspace.urdf import read_urdf
+
+import opspace_core
+from opspace import ModelError, OpspaceError
+from opspace_sim.starter.template import fill
+
+COPY = "description.urdf"
+BASE_SPEED = 0.5  # m/s or rad/s, for a base whose description gives none
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    mappings: Mapping[str, str]
+    urdf: str
+    tree: Tree
+    frame: str
+    joints: list[str]
+    base: list[str]
+
+    @property
+    def has_hardware(self) -> bool:
+        return self.tree.xml.find("ros2_control") is not None
+
+    @property
+    def drive(self) -> str:
+        """The best command that the description's own hardware takes for every joint of the arm."""
+        offered = {
+            (joint.get("name"), interface.get("name"))
+            for joint in self.tree.xml.findall("ros2_control/joint")
+            for interface in joint.findall("command_interface")
+        }
+        arm = [name for name in self.joints if name not in self.base]
+        drives = ("effort", "position", "velocity")
+        return next((d for d in drives if all((name, d) in offered for name in arm)), "effort")
+
+    @property
+    def sensor_interface(self) -> str | None:
+        """The name of the force sensor among the hardware's interfaces, if it is there."""
+        if not self.has_hardware:
+            return "force_sensor"
+        sensor = self.tree.xml.find("ros2_control/sensor/state_interface[@name='force.x']/..")
+        return None if sensor is None else sensor.get("name")
+
+    def speed_limits(self) -> list[float] | None:
+        """Every joint's, if the base lacks some; otherwise the URDF's will do."""
+        elements = {joint.name: joint.element for joint in self.tree.joints}
+        given = {
+            name: float(numbers(elements[name].find("limit"), "velocity", "0")[0])
+            for name in self.joints
+        }
+        if all(given[name] > 0 for name in self.base):
+            return None
+        return [speed or BASE_SPEED * (name in self.base) for name, speed in given.items()]
+
+    def wrapper(self, included: str, with_hardware: bool) -> str:
+        lines = [
+            f"<xacro:arg name={quoteattr(k)} default={quoteattr(v)}/>"
+            for k, v in self.mappings.items()
+        ]
+        lines.append(
+            "<xacro:include "
+            f"filename={quoteattr(included.replace('${', '$${').replace('$(', '$$('))}/>"
+        )
+        lines += ['<xacro:include filename="ros2_control.xacro"/>'] * with_hardware
+        marks = [f'<joint name={quoteattr(name)} drive="velocity"/>' for name in self.base]
+        marks = marks or ['<!-- <joint name="..." motor_inertia="0.2"/> -->']
+        return fill(
+            "robot.urdf.xacro",
+            NAME=quoteattr(self.tree.xml.get("name", "robot")),
+            INCLUDES="\n".join(f"  {line}" for line in lines),
+            MARKS="\n".join(f"    {line}" for line in marks),
+        )
+
+    def reference(self, folder: Path) -> str:
+        """The name by which a file in `folder` includes the description.
+
+        It is that of an expanded copy if the description cannot be included from there, because
+        the packages that it needs are found only by their nearness to it.
+        """
+        path, folder = self.path.resolve(), folder.resolve()
+        with tempfile.TemporaryDirectory() as scratch:
+            trial = Path(scratch) / "robot.urdf.xacro"
+            trial.write_text(self.wrapper(str(path), False), encoding="utf-8")
+            try:
+                read_urdf(trial)
+            except OpspaceError:
+                return COPY
+        relative = Path(os.path.relpath(path, folder))
+        return str(relative if relative.parts.count("..") <= 2 else path)
+
+
+def read_source(path: Path, frame: str, mappings: Mapping[str, str]) -> Source:
+    urdf = read_urdf(path, mappings)
+    tree = Tree(urdf)
+    if frame not in tree.links:  # As everywhere, a joint stands for the link that it leads to.
+        frame = next((joint.child for joint in tree.joints if joint.name == frame), frame)
+    if frame not in tree.links:
+        raise ModelError(f"{path}: {opspace_core.unknown_name('frame', frame, list(tree.links))}")
+    joints = [joint.name for joint in tree.chain(frame) if joint.moves and joint.mimic is None]
+    base = [joint.name for joint in planar_base(tree)]
+    base = base if set(base) <= set(joints) else []
+    if len(joints) == len(base):
+        raise ModelError(f"{path}: no joint of an arm moves '{frame}'; name the tool's frame")
+    return Source(path, mappings, urdf, tree, frame, joints, base)

@@ -1,0 +1,127 @@
+"""`opspace init` on arms that are not ours, with nothing edited."""
+
+import json
+import runpy
+import shutil
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pytest
+from opspace.check import Level, check
+from opspace.cli import main
+from opspace.config import load_config
+from opspace.log import Log
+from opspace.packages import share_directory
+from opspace_sim.starter.plan import make_plan
+
+import opspace
+
+ROBOTS = Path(sysconfig.get_path("purelib")) / "cmeel.prefix/share/example-robot-data/robots"
+UR5 = ROBOTS / "ur_description/urdf/ur5_robot.urdf"
+PANDA = ROBOTS / "panda_description/urdf/panda.urdf"
+ARMS = {
+    "ur5": (UR5, "tool0", 6),
+    "panda": (PANDA, "panda_hand_tcp", 7),
+    "kinova": (ROBOTS / "kinova_description/robots/kinova.urdf", "j2s6s200_end_effector", 6),
+    "so101": (ROBOTS / "so_arm_description/urdf/so101.urdf", "gripper_frame_link", 5),
+    "baxter": (ROBOTS / "baxter_description/urdf/baxter.urdf", "left_gripper", 7),
+}
+# As people write it: no mass between the joints, and no limit on the turn.
+BASE = """
+<link name="odom"/><link name="slide"/><link name="turn"/>
+<link name="cart">
+  <inertial><mass value="60"/><inertia ixx="3" iyy="3" izz="4" ixy="0" ixz="0" iyz="0"/></inertial>
+  <visual><origin xyz="0 0 0.2"/><geometry><box size="0.7 0.5 0.36"/></geometry></visual>
+</link>
+<joint name="x" type="prismatic"><parent link="odom"/><child link="slide"/><axis xyz="1 0 0"/>
+  <limit lower="-10" upper="10" effort="0" velocity="0.6"/></joint>
+<joint name="y" type="prismatic"><parent link="slide"/><child link="turn"/><axis xyz="0 1 0"/>
+  <limit lower="-10" upper="10" effort="0" velocity="0.6"/></joint>
+<joint name="yaw" type="continuous"><parent link="turn"/><child link="cart"/><axis xyz="0 0 1"/>
+</joint>
+<joint name="mount" type="fixed"><parent link="cart"/><child link="panda_link0"/>
+  <origin xyz="0.2 0 0.38"/></joint>
+</robot>"""
+
+
+def init(urdf, frame, out, *options):
+    with pytest.raises(SystemExit) as end:
+        main(["init", str(urdf), "--frame", frame, "--out", str(out), *options])
+    return end.value.code
+
+
+def assert_pressed(out):
+    result = json.loads((out / "trial/metrics.json").read_text())
+    assert result["passed"], result["failures"]
+    assert result["metrics"]["peak_force"]["value"] > 1
+    assert (out / "trial/report.html").stat().st_size > 100_000
+    findings = check(out / "robot.urdf.xacro", out / "controller.yaml")
+    assert not [each for each in findings if each.level is Level.ERROR]
+    assert not [each for each in findings if "<ros2_control> block lacks" in each.problem]
+
+
+@pytest.mark.parametrize("arm", ARMS)
+def test_an_arm_reaches_and_presses(arm, tmp_path, capsys):
+    urdf, frame, joints = ARMS[arm]
+    assert init(urdf, frame, tmp_path) == 0, capsys.readouterr().out
+    assert_pressed(tmp_path)
+    assert len(load_config(tmp_path / "controller.yaml")["joints"]) == joints  # No gripper
+    compile((tmp_path / "robot.launch.py").read_text(), "robot.launch.py", "exec")
+
+
+def test_an_arm_on_a_holonomic_base_drives_to_the_surface(tmp_path, capsys):
+    urdf = tmp_path / "chariot à bras.urdf"
+    urdf.write_text(PANDA.read_text().replace("</robot>", BASE), encoding="utf-16")
+    assert init(urdf, "panda_hand_tcp", tmp_path / "out") == 0, capsys.readouterr().out
+    assert_pressed(tmp_path / "out")
+    _, joints = Log(tmp_path / "out/trial").runs[0].read("true.joints")
+    assert np.linalg.norm(joints[-1, :2]) > 0.4
+
+    shutil.copytree(tmp_path, moved := tmp_path / "moved", ignore=shutil.ignore_patterns("trial"))
+    urdf.unlink()
+    runpy.run_path(str(moved / "out/example.py"), run_name="__main__")
+    assert "Done in" in capsys.readouterr().out
+
+
+def test_a_xacro_with_arguments_and_its_own_hardware(tmp_path, capsys):
+    urdf = share_directory("puma560_description") / "urdf/puma560.urdf.xacro"
+    assert init(urdf, "left_pad", tmp_path, "--arg", "prefix:=left_") == 0, capsys.readouterr()
+    assert_pressed(tmp_path)
+    robot = opspace.Robot.from_urdf(tmp_path / "robot.urdf.xacro")
+    assert robot.urdf.count("<ros2_control") == 1
+
+
+def test_the_tool_presses_along_its_own_outward_axis():
+    robot = opspace.Robot.from_urdf(UR5)
+    assert make_plan(robot, "tool0").axis.tolist() == [0, 0, 1]
+    assert make_plan(robot, "ee_link").axis.tolist() == [1, 0, 0]
+
+
+def test_nothing_is_overwritten(tmp_path, capsys):
+    (tmp_path / "example.py").write_text("mine")
+    assert init(UR5, "tool0", tmp_path) == 2
+    assert "already has example.py" in capsys.readouterr().err
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [
+        ("example.py", "mine")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "edit", "message"),
+    [
+        ("tool_0", [], ("", ""), "tool0"),
+        ("base_link", [], ("", ""), "no joint of an arm moves"),
+        ("tool0", ["--start", "0,1"], ("", ""), "6 numbers"),
+        ("tool0", ["--start", "0,0,90,0,0,0"], ("", ""), "within the ranges"),
+        ("tool0", ["--arg", "oops"], ("", ""), "NAME=VALUE"),
+        ("tool0", [], ('effort="28.0"', 'effort="0"'), "'wrist_3_joint' lacks an effort limit"),
+        ("tool0", [], ('effort="150.0"', 'effort="1.5"'), "cannot hold the arm up"),
+        ("tool0", [], ("</robot>", ""), "not valid XML"),
+    ],
+)
+def test_bad_input_is_named_and_writes_nothing(frame, options, edit, message, tmp_path, capsys):
+    (tmp_path / "arm.urdf").write_text(UR5.read_text().replace(*edit))
+    assert init(tmp_path / "arm.urdf", frame, tmp_path / "out", *options) == 2
+    assert message in "".join(capsys.readouterr())
+    assert not (tmp_path / "out").exists()

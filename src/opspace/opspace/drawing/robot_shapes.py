@@ -21,13 +21,13 @@ def robot_shapes(tree: Tree, drawn: Collection[str] = ()) -> list[Shape]:
         length = float(np.linalg.norm(joint.position)) + beyond.get(joint.child, 0.0)
         beyond[joint.parent] = max(beyond.get(joint.parent, 0.0), length)
     has_visuals = tree.xml.find("link/visual") is not None
-    shapes = []
+    shapes: list[Shape] = []
     for name, link in tree.links.items():
         if name in drawn:
             continue
         shapes += _primitives(name, link.findall("visual"), palette)
         if link.find("visual/geometry/mesh") is not None or not has_visuals:
-            radius = 0.008 * max(beyond.values()) + 0.045 * beyond[name] ** 0.6 + 0.002
+            radius = 0.007 * max(beyond.values()) + 0.038 * beyond[name] ** 0.6 + 0.002
             shapes += _limb(tree, name, radius)
     return shapes
 

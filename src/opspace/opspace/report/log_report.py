@@ -117,7 +117,7 @@ class _Report:
             for curve in figure.curves if isinstance(figure, Plot) else ():
                 if curve.source and (run := self._run_of(curve, owner)):
                     wanted[run].append(curve)
-        sampled = {}
+        sampled: dict[Curve, plots.Points | ArgumentError] = {}
         for run, curves in wanted.items():
             sampled |= sample_curves(run, curves, buckets)
         for owner, figure in figures:

@@ -40,7 +40,7 @@ class Table:
 
 def format_value(value: object) -> str:
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e9 else f"{value:.4g}"
     return "\N{EN DASH}" if value is None else str(value)
 
 
@@ -80,7 +80,8 @@ class Page:
                 self.markup(f'<pre class="card">{escape(item.text)}</pre>')
             case Table():
                 self.table(
-                    item.columns, ([escape(format_value(c)) for c in row] for row in item.rows)
+                    map(escape, item.columns),
+                    ([escape(format_value(c)) for c in row] for row in item.rows),
                 )
             case Plot() if not any(curve.source for curve in item.curves):
                 data = plot_data(item, [own_points(curve) for curve in item.curves])
@@ -90,8 +91,8 @@ class Page:
                     "a page takes text, Heading, Code, Table, or a Plot of own points"
                 )
 
-    def table(self, columns: Sequence[str], markup_rows: Iterable[Sequence[str]]) -> None:
-        head = "".join(f"<th>{escape(column)}</th>" for column in columns)
+    def table(self, markup_columns: Iterable[str], markup_rows: Iterable[Sequence[str]]) -> None:
+        head = "".join(f"<th>{column}</th>" for column in markup_columns)
         rows = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in markup_rows)
         self.markup(f'<div class="card"><table><tr>{head}</tr>{rows}</table></div>')
 

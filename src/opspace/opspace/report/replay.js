@@ -41,7 +41,7 @@
       // Backs away until all is in the picture, then centres what is seen, a few times over.
       for (let round = 0; round < 4; round++) {
         const seen = points.map((point) => [right, up, toward].map((axis) => vector.dot(vector.add(point, this.target, -1), axis)));
-        const needed = ([x, y, z]) => 1.1 * Math.max(Math.abs(x) / 2, Math.abs(y)) * Renderer.FOCAL_LENGTH + z;
+        const needed = ([x, y, z]) => 1.14 * Math.max(Math.abs(x) / 2, Math.abs(y)) * Renderer.FOCAL_LENGTH + z;
         this.distance = seen.reduce((most, point) => Math.max(most, needed(point)), 0.1);
         const { centre } = measure(seen.map((point) => point.map((x) => (x * this.distance) / (this.distance - point[2]))));
         this.target = vector.add(vector.add(this.target, right, centre[0]), up, centre[1]);

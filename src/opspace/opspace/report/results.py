@@ -1,11 +1,13 @@
 """The table of results, beside the published figures and the limits."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
 from opspace.report.page import Page, format_value
+
+_MARKS = ("published", "limit", "goal")
 
 
 def _number(value: object) -> float | None:
@@ -29,9 +31,9 @@ def _bars(value: float | None, marks: Mapping[str, float | None]) -> str:
     )
 
 
-def _row(name: str, metric: Mapping[str, Any]) -> list[str]:
+def _row(name: str, metric: Mapping[str, Any], columns: Sequence[str]) -> list[str]:
     value, unit = _number(metric.get("value")), str(metric.get("unit", ""))
-    marks = {key: _number(metric.get(key)) for key in ("published", "limit", "goal")}
+    marks = {key: _number(metric.get(key)) for key in columns}
     factor = 1.0
     if unit == "m" and all(abs(each) < 1 for each in (value, *marks.values()) if each is not None):
         factor, unit = 1000.0, "mm"
@@ -42,8 +44,8 @@ def _row(name: str, metric: Mapping[str, Any]) -> list[str]:
         return escape(f"{format_value(number * factor)} {'' if unit == '1' else unit}".strip())
 
     verdict = ""
-    if marks["limit"] is not None:
-        within = value is not None and value <= marks["limit"]
+    if (limit := marks.get("limit")) is not None:
+        within = value is not None and value <= limit
         verdict = (
             '<span class="good">within</span>' if within else '<span class="bad">missed</span>'
         )
@@ -55,9 +57,12 @@ def _row(name: str, metric: Mapping[str, Any]) -> list[str]:
 def add_results(page: Page, results: Mapping[str, Any]) -> None:
     metrics = results.get("metrics")
     if isinstance(metrics, Mapping) and metrics:
-        rows = [_row(name, each) for name, each in metrics.items() if isinstance(each, Mapping)]
+        metrics = {name: each for name, each in metrics.items() if isinstance(each, Mapping)}
+        columns = [key for key in _MARKS if any(m.get(key) is not None for m in metrics.values())]
+        headings = [f'<i class="key {key}"></i>{key.title()}' for key in columns]
+        rows = [_row(name, each, columns) for name, each in metrics.items()]
         page.markup('<div class="results">')
-        page.table(["Metric", "This run", "Published", "Limit", "Goal", "", ""], rows)
+        page.table(["Metric", "This run", *headings, "", ""], rows)
         page.markup("</div>")
     if results.get("source"):
         page.markup(f'<p class="aside">Published figures: {escape(str(results["source"]))}</p>')

@@ -3,10 +3,11 @@
 import mujoco
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from canopy_polishing_app.robot import puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder
 
-from opspace_sim import ForceSensor, Plant, find_experiment, run_experiment, simulate
+from opspace_sim import ForceSensor, Part, Plant, find_experiment, run_experiment, simulate
 
 
 @pytest.mark.parametrize(
@@ -62,6 +63,37 @@ def test_a_plant_driven_from_outside_is_judged_alike():
     blind = experiment.result(experiment.trial(0, changes), {"run": trace})["metrics"]
     assert blind["force_error"]["value"] == pytest.approx(staged["force_error"]["value"], abs=0.1)
     assert 0 < blind["path_error"]["value"] <= staged["path_error"]["value"] + 1e-4
+
+
+class GrinderCentre(Part):
+    """The grinder's specific force, and the effort that each step leaves unexplained."""
+
+    def build(self, world):
+        grinder = world.body("grinder")
+        grinder.add_site(name="centre", pos=grinder.ipos)
+        self.mass, self.imbalance = grinder.mass, []
+        sensor, site = mujoco.mjtSensor.mjSENS_ACCELEROMETER, mujoco.mjtObj.mjOBJ_SITE
+        world.watch("specific force", range(3), type=sensor, objtype=site, objname="centre")
+
+    def sense(self, plant):
+        data, inertial = plant.data, np.zeros(plant.model.nv)
+        mujoco.mj_mulM(plant.model, data, inertial, data.qacc)
+        self.imbalance.append(np.abs(inertial - data.qfrc_smooth - data.qfrc_constraint)[-6:].max())
+
+
+@pytest.mark.parametrize("name", ["canopy-polishing", "mobile-polishing"])
+def test_the_sensor_reads_contact_weight_and_inertia_and_nothing_else(name):
+    """Newton's law on the grinder, and on the arm, where an unconverged solver breaks it."""
+    experiment = find_experiment(name)
+    trial = experiment.trial(0, {"experiment.duration": 0.5, "plant.vibration": 0})
+    run = experiment.runs(trial)[0]
+    run.parts = [*run.parts, centre := GrinderCentre()]
+    trace = simulate(run, trial)
+    contact = Rotation.from_quat(trace["pad"][:, 3:]).apply(trace["contact"][:, :3], inverse=True)
+    assert np.count_nonzero(contact[:, 2] > 5) > 1000
+    expected = contact + centre.mass * trace["specific force"]
+    assert np.abs(trace["force_sensor load"][:, :3] - expected).max() < 1e-6
+    assert max(centre.imbalance) < 0.005
 
 
 def pressed(seed, depth, tilt=0.0):

@@ -208,6 +208,8 @@ class Plant:
             model = spec.compile()
         except ValueError as problem:
             raise SimulationError(f"MuJoCo cannot build the plant: {problem}") from problem
+        # The solver's tolerance is relative to the total inertia, which a base or a mount inflates.
+        model.opt.tolerance = 1e-11 / max(1.0, model.dof_M0.sum())
         calibrate_contacts(model, world.contacts)
         return model
 

@@ -3,9 +3,9 @@
 import mujoco
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 from canopy_polishing_app.robot import puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder
+from scipy.spatial.transform import Rotation
 
 from opspace_sim import ForceSensor, Part, Plant, find_experiment, run_experiment, simulate
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from opspace_sim.world import Part, World
 
 if TYPE_CHECKING:
+    from opspace import Robot
     from opspace_sim.plant import Plant
 
 Array = NDArray[np.float64]
@@ -74,6 +75,14 @@ class Base(Part):
         return [cosine * x - sine * y, sine * x + cosine * y, yaw]
 
 
+def assumed_rotors(robot: "Robot") -> Array:
+    """Motor inertias for a servoed arm that states none: full effort gives them 500 rad/s².
+
+    Such an arm is geared. With its bare links' inertia no servo could overcome its friction.
+    """
+    return np.asarray(np.minimum(robot.effort_limit, 1e5) / 500)
+
+
 class JointServo:
     """The servo inside an arm that takes positions or velocities (assumed).
 
@@ -107,6 +116,7 @@ class JointServo:
         self._acceleration[plant.dofs] = wanted * self._arm
         mujoco.mj_mulM(plant.model, plant.data, self._force, self._acceleration)
         effort: Array = (self._force + plant.data.qfrc_bias)[plant.dofs]
+        effort += plant.friction.viscous * self._speed
         if (np.abs(effort) <= plant.robot.effort_limit)[self._arm].all():
             self._integral = integral
         return effort

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from opspace_sim.contacts import IMPEDANCE_RATIO, calibrate_contacts
-from opspace_sim.drives import Base, JointServo
+from opspace_sim.drives import Base, JointServo, assumed_rotors
 from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.friction import Friction
 from opspace_sim.sensors import ForceSensor
@@ -177,6 +177,8 @@ class Plant:
             body.mass *= error(f"mass of {body.name}")
             body.inertia = body.inertia * error(f"inertia of {body.name}")
         motor_inertia = robot.joint_property("motor_inertia", 0.0)
+        if self.drive != "effort":
+            motor_inertia = np.where(motor_inertia > 0, motor_inertia, assumed_rotors(robot))
         for index, name in enumerate(self.joints):
             joint = spec.joint(name)
             joint.armature = motor_inertia[index] * error(f"motor of {name}")

@@ -256,6 +256,14 @@ def test_a_foreign_arm_with_locked_and_mimic_joints_and_missing_meshes():
     assert plant.data.joint("twin").qpos[0] == pytest.approx(-2 * plant.true_q[0], abs=1e-5)
 
 
+def test_a_servo_moves_a_light_wrist_against_its_friction():
+    urdf = FOREIGN.replace('value="1"', 'value="0.001"').replace('="0.0', '="0.00000')
+    plant = Plant(opspace.Robot(urdf, ["turn"]), [0.0], drive="position")
+    for tick in range(300):
+        plant.step([0.001 * tick])
+    assert plant.true_q[0] == pytest.approx(0.298, abs=1e-4)
+
+
 def test_an_impossible_inertia_on_a_fixed_link_is_repaired():
     ones = 'ixx="1" iyy="1" izz="1" ixy="1" ixz="1" iyz="1"'
     urdf = re.sub("<inertia [^>]*>", f"<inertia {ones}/>", FOREIGN, count=1)

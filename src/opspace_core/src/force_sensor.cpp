@@ -7,7 +7,7 @@
 namespace opspace {
 namespace {
 
-constexpr double kTareBandwidth = 12;  // rad/s: a tare averages the last tenth of a second or so.
+constexpr double kTareBandwidth = 25;  // rad/s: a tare averages the last tenth of a second or so.
 constexpr double kLargestSample = 1e9;
 
 }  // namespace
@@ -45,7 +45,7 @@ void ForceSensor::declare(const Setup& setup) {
 }
 
 void ForceSensor::reset() {
-  net_ = filtered_ = mean_ = last_sample_ = last_step_ = Vector6::Zero();
+  net_ = filtered_ = rough_mean_ = mean_ = last_sample_ = last_step_ = Vector6::Zero();
   samples_ = age_ = unchanged_for_ = noisiness_ = 0;
   required_ = loaded_ = false;
 }
@@ -79,7 +79,10 @@ int ForceSensor::update(const Vector6& sample, const Dynamics& dynamics, const V
     weightless.tail<3>() -= tool_center_.cross(weight);
     net_ = weightless - bias_;
     if (++samples_ == 1) notch_.reset(filtered_ = net_);
-    mean_ += std::max(1 / samples_, smoothing(kTareBandwidth, period)) * (weightless - mean_);
+    // In two stages, so that the vibration of a running tool does not get into the tare.
+    const double weight_of_sample = std::max(1 / samples_, smoothing(kTareBandwidth, period));
+    rough_mean_ += weight_of_sample * (weightless - rough_mean_);
+    mean_ += weight_of_sample * (rough_mean_ - mean_);
   }
   age_ = valid || !expected ? 0 : age_ + period;
   fresh_ = valid;

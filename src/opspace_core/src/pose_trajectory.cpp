@@ -110,6 +110,14 @@ void PoseTrajectory::shorten_lead(const Vector6& lag) {
   displace(reference_.pose, kept - lag);
 }
 
+void PoseTrajectory::move_target(double time) {
+  if (!streaming_ || mode_ != Mode::kPose) return;
+  displace(target_.pose, time * (target_.twist + 0.5 * time * target_.acceleration));
+  target_.twist += time * target_.acceleration;
+  limit_norm(target_.twist.head<3>(), limits_[0].speed);
+  limit_norm(target_.twist.tail<3>(), limits_[1].speed);
+}
+
 // Plans the translation (half 0) or the rotation (half 1) of the offset from the target.
 void PoseTrajectory::plan(int half) {
   const int at = 3 * half;
@@ -162,7 +170,10 @@ void PoseTrajectory::compose() {
 const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) {
   if (streaming_ && age_ > timeout_) stop_stream();
   if (settled()) return reference_;
-  if (new_target_) shorten_lead(lag);
+  if (new_target_) {
+    shorten_lead(lag);
+    move_target(-period);  // It holds for this tick, and the reference is still the last one's.
+  }
   if (replan_) {
     if (mode_ == Mode::kTwist) {
       // Renormalised, since this rotation is a product of all those before it.
@@ -175,12 +186,7 @@ const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) 
   new_target_ = replan_ = false;
 
   age_ += period;
-  if (streaming_ && mode_ == Mode::kPose) {
-    displace(target_.pose, period * (target_.twist + 0.5 * period * target_.acceleration));
-    target_.twist += period * target_.acceleration;
-    limit_norm(target_.twist.head<3>(), limits_[0].speed);
-    limit_norm(target_.twist.tail<3>(), limits_[1].speed);
-  }
+  move_target(period);
   for (Profile& profile : profiles_) profile.advance(period);
   compose();
   return reference_;

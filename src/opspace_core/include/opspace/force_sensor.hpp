@@ -49,7 +49,7 @@ class ForceSensor {
   Notch<Vector6> notch_;
 
   Pose pose_;
-  Vector6 net_, filtered_, mean_, last_sample_, last_step_;
+  Vector6 net_, filtered_, rough_mean_, mean_, last_sample_, last_step_;
   double samples_ = 0, age_ = 0, unchanged_for_ = 0, noisiness_ = 0;
   bool fresh_ = false, required_ = false, loaded_ = false;
 };

@@ -49,6 +49,7 @@ class PoseTrajectory {
   Refusal set_pose(Values values);
   Refusal set_twist(Values values);
   void shorten_lead(const Vector6& lag);
+  void move_target(double time);
   void plan(int half);
   void stop_stream();
   void compose();

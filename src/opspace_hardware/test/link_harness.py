@@ -15,10 +15,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from opspace_hardware.packet import HEADER, decode
 
 from nomad_xr4000_driver import BaseState, Bridge
 from opspace_hardware import Cause, DriveServer
-from opspace_hardware.packet import HEADER, decode
 
 HERE = Path(__file__).parent
 HARDWARE, NOMAD = HERE.parent, HERE.parent.parent / "nomad_xr4000_driver"

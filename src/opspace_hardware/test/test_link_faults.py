@@ -8,9 +8,9 @@ from contextlib import closing
 
 import pytest
 from link_harness import BASE_BLOCK, BaseRig, DriveRig, Host, Refused, address_of, block
+from opspace_hardware.packet import Packet, encode
 
 from opspace_hardware import Cause, DriveServer, Mode
-from opspace_hardware.packet import Packet, encode
 
 GO = [0.1, 0.2, 0.3]
 UNSET = [math.nan] * 3

@@ -8,9 +8,9 @@ from contextlib import closing
 
 import pytest
 from link_harness import BaseRig, DriveRig, library
+from opspace_hardware.packet import MAX_VALUES, Packet, decode, encode
 
 from opspace_hardware import Cause
-from opspace_hardware.packet import MAX_VALUES, Packet, decode, encode
 
 MAGIC = b"OPSD"
 

@@ -1,0 +1,99 @@
+"""The plant, dressed as an I/O computer and as the base vendor's library."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nomad_xr4000_driver import BaseState
+from opspace_hardware import DriveServer
+from opspace_sim.errors import SimulationError, unknown
+from opspace_sim.links.block import Array, Block, Sensor
+
+if TYPE_CHECKING:
+    from opspace_sim.plant import Plant
+
+_WRENCH = ["force.x", "force.y", "force.z", "torque.x", "torque.y", "torque.z"]
+_ACCELERATION = ["linear_acceleration.x", "linear_acceleration.y", "linear_acceleration.z"]
+
+
+def _indices(block: Block, known: Sequence[str], plant: "Plant", prefix: str) -> list[int]:
+    names = [name if name in known else name.removeprefix(prefix) for name in block.joints]
+    for name in set(names) - set(known):
+        raise unknown(f"joint of the plant for {block.plugin}", name, known)
+    return [plant.joints.index(name) for name in names]
+
+
+class SimulatedArm:
+    """The motors and sensors of one drive link. It sees only the plant's readings."""
+
+    def __init__(self, plant: "Plant", block: Block, prefix: str) -> None:
+        if plant.drive != "effort":
+            raise SimulationError(f"the drive link carries efforts; this arm takes {plant.drive}")
+        self._plant, self._block = plant, block
+        arm = [name for name in plant.joints if name not in plant.robot.base_joints]
+        self._joints = np.array(_indices(block, arm, plant, prefix))
+        self._load_cells = 0
+        self._sensors = [(sensor, self._source(sensor, prefix)) for sensor in block.sensors]
+        self.server = DriveServer(len(block.joints), block.address, block.timeout)
+
+    def _source(self, sensor: Sensor, prefix: str) -> Callable[[], Array]:
+        plant, name = self._plant, sensor.name.removeprefix(prefix)
+        if set(sensor.channels) <= set(_WRENCH) and name in plant.force_sensors:
+            row, at = plant.force_sensors.index(name), [_WRENCH.index(c) for c in sensor.channels]
+            return lambda: plant.wrenches[row].take(at)
+        if set(sensor.channels) <= set(_ACCELERATION) and plant.acceleration is not None:
+            at = [_ACCELERATION.index(channel) for channel in sensor.channels]
+            return lambda: np.asarray(plant.acceleration).take(at)
+        cells = 0 if plant.load_cells is None else len(plant.load_cells)
+        if sensor.channels == ["force"] and self._load_cells < cells:
+            at = [self._load_cells]
+            self._load_cells += 1
+            return lambda: np.asarray(plant.load_cells).take(at)
+        logging.getLogger(__name__).warning("the plant has no sensor '%s': it reads NaN", name)
+        return lambda: np.full(len(sensor.channels), np.nan)
+
+    def send(self) -> None:
+        """Report this tick's readings."""
+        plant = self._plant
+        values = self._block.readings(plant.q.take(self._joints), plant.v.take(self._joints))
+        for sensor, read in self._sensors:
+            values += ((read() - sensor.offset) / sensor.scale).tolist()
+        self.server.send(values, plant.time)
+
+    def drive(self, effort: Array) -> bool:
+        """Fill in this arm's efforts. False if it must be braked."""
+        commands = self.server.command(self._plant.time)
+        if commands is not None:
+            effort[self._joints] = self._block.efforts(np.array(commands))
+        return commands is not None
+
+
+class SimulatedBase:
+    """The plant's base in the vendor's axes and whole units. Its acceleration is the plant's."""
+
+    def __init__(self, plant: "Plant", block: Block, prefix: str) -> None:
+        self.status = 0
+        """The status bits that it reports."""
+        self._plant = plant
+        self._joints = _indices(block, plant.robot.base_joints, plant, prefix)
+        if len(self._joints) != 3:
+            raise SimulationError("the base needs three joints: x, y and yaw")
+
+    def set_axes(self, velocity: Sequence[int], acceleration: Sequence[int]) -> None:
+        right, forward, turn = (value / 1000 for value in velocity)
+        self._plant.command_base([forward, -right, turn], body_frame=True)
+
+    def state(self) -> BaseState:
+        x, y, yaw = self._plant.q.take(self._joints).tolist()
+        vx, vy, turn = self._plant.v.take(self._joints).tolist()
+        cosine, sine = math.cos(yaw), math.sin(yaw)
+        position = (-y, x, yaw % math.tau)
+        velocity = (sine * vx - cosine * vy, cosine * vx + sine * vy, turn)
+        return BaseState(
+            [round(1000 * value) for value in position],
+            [round(1000 * value) for value in velocity],
+            self.status,
+        )

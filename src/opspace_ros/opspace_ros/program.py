@@ -1,0 +1,69 @@
+"""What the package's executables have in common."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+import typer
+from opspace.cli import BAD_INPUT
+from opspace.errors import OpspaceError
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+from std_srvs.srv import Trigger
+
+_interrupt = threading.Event()
+
+
+def interrupted() -> bool:
+    """Whether SIGINT or SIGTERM has come. The program ends when it sees fit."""
+    return _interrupt.is_set()
+
+
+def run_program(command: Callable[..., None]) -> None:
+    """Run a command between ROS's start and shutdown."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: _interrupt.set())
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app.command()(command)
+    try:
+        app(args=remove_ros_args()[1:])
+    except (OpspaceError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    finally:
+        rclpy.try_shutdown()
+
+
+def handle_waiting(executor: SingleThreadedExecutor, most: int = 100) -> None:
+    """Run the callbacks that are ready, without waiting for more."""
+    busy = False
+    for _ in range(most):
+        try:
+            handler = executor.wait_for_ready_callbacks(timeout_sec=0)[0]
+        except TimeoutException:  # The end of a pass, which takes one message of each topic.
+            if not busy:
+                return
+            busy = False
+            continue
+        busy = True
+        handler()
+        handler.result()
+
+
+def serve_trigger(node: Node, name: str, action: Callable[[], str | None]) -> None:
+    """A Trigger service, which answers with the action's text or with why it was refused."""
+
+    def answer(_: Any, response: Any) -> Any:
+        try:
+            response.message, response.success = action() or "", True
+        except (OpspaceError, OSError) as error:
+            response.message = str(error)
+        return response
+
+    node.create_service(Trigger, name, answer)

@@ -1,0 +1,30 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>opspace_ros</name>
+  <version>0.1.0</version>
+  <description>The rclpy helpers that opspace's applications share, and the simulator as a node.</description>
+  <maintainer email="maintainers@users.noreply.opspace.example">Opspace maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>controller_manager</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>joint_state_broadcaster</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>opspace</exec_depend>
+  <exec_depend>opspace_controllers</exec_depend>
+  <exec_depend>opspace_msgs</exec_depend>
+  <exec_depend>opspace_sim</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>robot_state_publisher</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_ros_py</exec_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,15 @@
+from setuptools import find_packages, setup
+
+NAME = "opspace_ros"
+PROGRAMS = ("move_to_pose_server", "serve_links", "simulator")
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=find_packages(exclude=["test"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    entry_points={"console_scripts": [f"{name} = {NAME}.{name}:main" for name in PROGRAMS]},
+)

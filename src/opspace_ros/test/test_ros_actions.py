@@ -1,0 +1,160 @@
+"""The actions, over real DDS, against the simulator node."""
+
+import json
+import math
+import signal
+from contextlib import closing
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+pytest.importorskip("opspace_msgs.action", reason="needs ROS 2: run `make test-ros`")
+
+from action_msgs.msg import GoalStatus
+from canopy_polishing_app.experiments.oetomo import polishing_path
+from ros_harness import CONTROLLER, Session, pose_message
+
+from opspace_msgs.action import MoveToPose, Polish
+from opspace_msgs.msg import Request
+
+DURATION = 3.0
+PATH = polishing_path(DURATION).poses[::10]
+SERVER = "canopy_polishing_app.polish_server"
+
+
+@pytest.fixture(scope="module")
+def session():
+    with closing(Session()) as made:
+        scene = ["mobile-polishing", "--set", f"experiment.duration={DURATION}"]
+        made.simulator = made.start("opspace_ros.simulator", *scene, "--speed", 2)
+        made.server = made.start(SERVER, parameters=["state_timeout:=60"])
+        made.connect()
+        yield made
+
+
+def polish(session, **fields):
+    path = [pose_message(row[:3], row[3:]) for row in PATH]
+    return session.send_goal(Polish, "polish", **{"path": path, **fields})
+
+
+def until_polishing(session, goal):
+    session.until(lambda: any(each.progress > 0.02 for each in goal.feedback), within=60)
+
+
+def assert_retracted(session, pressed):
+    session.wait(0.1)
+    position, quaternion = session.pose
+    assert Rotation.from_quat(quaternion).apply([0, 0, 1]) @ (pressed - position) > 0.01
+    assert session.state.tasks[0].phase == "free"
+    assert abs(session.signal("tool.wrench")[2]) < 3
+
+
+def test_polish_takes_a_path_in_any_frame_and_truly_presses(session):
+    origin, turn = session.twin.robot.pose(session.signal("input.position"), "link0")
+    into = Rotation.from_quat(turn).inv()
+    path = [
+        pose_message(
+            into.apply(row[:3] - origin), (into * Rotation.from_quat(row[3:])).as_quat(), "link0"
+        )
+        for row in PATH
+    ]
+    goal = polish(session, path=path, speed=0.06)
+    result = goal.finish()
+    assert (result.success, result.cause, goal.status) == (True, "", GoalStatus.STATUS_SUCCEEDED)
+    assert result.duration > DURATION
+    stages = list(dict.fromkeys(each.phase for each in goal.feedback))
+    assert stages[-3:] == ["settle", "polish", "retract"]
+    progress = [each.progress for each in goal.feedback]
+    assert progress == sorted(progress) and progress[-1] > 0.9
+    forces = [each.force for each in goal.feedback if each.phase == "polish"]
+    assert np.median(forces) == pytest.approx(10, abs=2)
+    truth = json.loads(session.call("simulator/write_metrics").message)["metrics"]
+    assert truth["path_error"]["value"] < truth["path_error"]["limit"]
+
+
+def test_one_goal_at_a_time_and_cancel_retracts(session):
+    goal = polish(session, force=15.0, speed=0.005)
+    until_polishing(session, goal)
+    assert not polish(session).handle.accepted
+    assert not session.send_goal(MoveToPose, "move_to_pose").handle.accepted
+    assert goal.feedback[-1].force == pytest.approx(15, abs=3)
+    pressed = session.pose[0]
+    goal.handle.cancel_goal_async()
+    assert (goal.finish().cause, goal.status) == ("cancelled", GoalStatus.STATUS_CANCELED)
+    assert_retracted(session, pressed)
+
+
+def test_move_to_pose_in_the_tools_own_frame(session):
+    position, quaternion = session.pose
+    target = pose_message([0, 0, -0.03], [0, 0, 0, -1], "pad")
+    goal = session.send_goal(MoveToPose, "move_to_pose", target=target)
+    result = goal.finish()
+    assert result.success and result.position_error < 0.003 < goal.feedback[0].position_error
+    session.wait(0.05)
+    expected = position + Rotation.from_quat(quaternion).apply([0, 0, -0.03])
+    assert session.pose[0] == pytest.approx(expected, abs=0.005)
+
+
+def test_a_move_that_times_out_stops(session):
+    position, quaternion = session.pose
+    target = pose_message(position + [-3, 0, 0], quaternion)
+    goal = session.send_goal(MoveToPose, "move_to_pose", target=target, timeout=0.2)
+    assert (goal.finish().cause, goal.status) == ("timeout", GoalStatus.STATUS_ABORTED)
+    session.until(lambda: session.state.tasks[0].settled, within=3)
+    assert np.linalg.norm(session.pose[0] - position) < 1
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"path": []}, "1 to 20000 poses"),
+        ({"path": [pose_message([0, 0, 1], [0, 0, 0, 1], "base_lnk")]}, "base_link"),
+        ({"path": [pose_message([0, 0, 1], [0, 0, 0, 0])]}, "quaternion"),
+        ({"path": [pose_message([0, math.nan, 1], [0, 0, 0, 1])]}, "finite"),
+        ({"force": -5.0}, "force must be"),
+        ({"speed": math.nan}, "speed must be"),
+        ({"speed": 1e-9}, "would take"),
+    ],
+)
+def test_a_bad_goal_is_aborted_with_its_cause_before_anything_is_sent(session, fields, message):
+    session.wait(0.05)
+    before = session.state.last_request
+    goal = polish(session, **fields)
+    result = goal.finish()
+    assert (result.cause, goal.status) == ("refused", GoalStatus.STATUS_ABORTED)
+    assert message in result.message
+    session.wait(0.05)
+    assert session.state.last_request == before
+
+
+def test_a_fault_is_the_cause_and_blocks_goals_until_cleared(session):
+    def limit(values):
+        request = Request(name="set:force_sensor.max_force", values=values)
+        session.publish(f"{CONTROLLER}/request", request)
+
+    goal = polish(session, speed=0.005)
+    until_polishing(session, goal)
+    limit([3.0])
+    result = goal.finish()
+    session.until(lambda: session.state.fault, within=1)
+    assert result.cause == session.state.fault == "force_limit"
+    assert polish(session).finish().cause == "force_limit"
+    limit([100.0])
+    session.wait(0.3)
+    assert session.call(f"{CONTROLLER}/clear_fault").success
+    session.until(lambda: not session.state.fault, within=1)
+
+
+def test_an_interrupted_server_retracts_before_it_exits(session):
+    until_polishing(session, polish(session, speed=0.005))
+    pressed = session.pose[0]
+    assert session.stop(session.server, signal.SIGTERM) == 0
+    assert_retracted(session, pressed)
+
+
+def test_a_missing_controller_is_the_cause():
+    with closing(Session()) as alone:
+        alone.start("opspace_ros.move_to_pose_server", parameters=["state_timeout:=0.3"])
+        result = alone.send_goal(MoveToPose, "move_to_pose").finish()
+        assert result.cause == "no_controller" and CONTROLLER in result.message

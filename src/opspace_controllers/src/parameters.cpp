@@ -1,0 +1,146 @@
+#include "parameters.hpp"
+
+#include <set>
+
+#include "lookup.hpp"
+
+namespace opspace_controllers {
+namespace {
+
+/// Whether a key is rclcpp's or controller_manager's. The manager passes its own parameter files on
+/// to each controller, so its keys arrive here when they stand under a wildcard.
+bool is_foreign(const std::string& name) {
+  static const std::set<std::string> kSections{"async_parameters",
+                                               "cpu_affinity",
+                                               "defaults",
+                                               "diagnostics",
+                                               "enforce_command_limits",
+                                               "fallback_controllers",
+                                               "handle_exceptions",
+                                               "hardware_components_initial_state",
+                                               "is_async",
+                                               "lock_memory",
+                                               "node_options_args",
+                                               "overruns",
+                                               "qos_overrides",
+                                               "robot_description",
+                                               "start_type_description_service",
+                                               "thread_priority",
+                                               "type",
+                                               "update_rate",
+                                               "use_sim_time"};
+  return kSections.count(name.substr(0, name.find('.'))) != 0;
+}
+
+opspace::Value from_ros(const std::string& name, const rclcpp::ParameterValue& value) {
+  switch (value.get_type()) {
+    case rclcpp::PARAMETER_BOOL:
+      return value.get<bool>();
+    case rclcpp::PARAMETER_INTEGER:
+      return static_cast<double>(value.get<std::int64_t>());
+    case rclcpp::PARAMETER_DOUBLE:
+      return value.get<double>();
+    case rclcpp::PARAMETER_STRING:
+      return value.get<std::string>();
+    case rclcpp::PARAMETER_INTEGER_ARRAY: {
+      const auto& integers = value.get<std::vector<std::int64_t>>();
+      return std::vector<double>(integers.begin(), integers.end());
+    }
+    case rclcpp::PARAMETER_DOUBLE_ARRAY:
+      return value.get<std::vector<double>>();
+    case rclcpp::PARAMETER_STRING_ARRAY:
+      return value.get<std::vector<std::string>>();
+    case rclcpp::PARAMETER_NOT_SET:  // How rcl reads an empty list.
+      return std::vector<std::string>();
+    default:
+      if (rclcpp::to_string(value) == "[]") return std::vector<std::string>();
+      throw opspace::ConfigError(
+          name + ": must be a number, a text, a flag, or a list of numbers or texts");
+  }
+}
+
+rclcpp::ParameterValue to_ros(const opspace::Value& value) {
+  return std::visit([](const auto& held) { return rclcpp::ParameterValue(held); }, value);
+}
+
+}  // namespace
+
+Parameters::Parameters(rclcpp_lifecycle::LifecycleNode& node) : node_(node) {
+  for (const auto& [name, value] :
+       node.get_node_parameters_interface()->get_parameter_overrides()) {
+    if (is_foreign(name)) continue;
+    given_[name] = from_ros(name, value);
+    declare(name, to_ros(given_[name]));
+  }
+  watch();
+}
+
+opspace::Config Parameters::given() const {
+  const std::lock_guard lock(mutex_);
+  return given_;
+}
+
+void Parameters::declare(const std::string& name, const rclcpp::ParameterValue& value,
+                         const std::string& description, const std::string& constraints) {
+  rcl_interfaces::msg::ParameterDescriptor descriptor;
+  descriptor.description = description;
+  descriptor.additional_constraints = constraints;
+  descriptor.dynamic_typing = true;  // 30 for 30.0, and one number for six.
+  if (node_.has_parameter(name)) node_.undeclare_parameter(name);
+  node_.declare_parameter(name, value, descriptor, /*ignore_override=*/true);
+}
+
+void Parameters::attach(const std::vector<opspace::Parameter>& parameters, Apply apply) {
+  callback_.reset();  // A default that is declared is not a change.
+  for (const auto& parameter : parameters) {
+    const std::string unit = parameter.unit.empty() ? "" : " [" + parameter.unit + "]";
+    declare(parameter.name, to_ros(parameter.value), parameter.help + unit,
+            parameter.request < 0 ? "fixed while configured" : "");
+  }
+  {
+    const std::lock_guard lock(mutex_);
+    attached_ = parameters;
+    apply_ = std::move(apply);
+  }
+  watch();
+}
+
+void Parameters::detach() {
+  const std::lock_guard lock(mutex_);
+  attached_.clear();
+  apply_ = nullptr;
+}
+
+void Parameters::watch() {
+  callback_ = node_.add_on_set_parameters_callback([this](const auto& changes) {
+    rcl_interfaces::msg::SetParametersResult result;
+    try {
+      change(changes);
+      result.successful = true;
+    } catch (const opspace::Error& error) {
+      result.reason = error.what();
+    }
+    return result;
+  });
+}
+
+void Parameters::change(const std::vector<rclcpp::Parameter>& changes) {
+  const std::lock_guard lock(mutex_);
+  opspace::Config values;
+  std::vector<std::pair<int, std::vector<double>>> requests;
+  for (const auto& change : changes) {
+    const std::string& name = change.get_name();
+    if (is_foreign(name)) continue;
+    values[name] = from_ros(name, change.get_parameter_value());
+    if (!apply_) continue;
+    const auto* parameter = find_named(attached_, name);
+    if (parameter && parameter->request >= 0)
+      requests.emplace_back(parameter->request, opspace::encode(*parameter, values[name]));
+    else if (!parameter || opspace::checked(*parameter, values[name]) != parameter->value)
+      throw opspace::ConfigError(name + " can change only while the controller is unconfigured");
+  }
+  for (const auto& [request, numbers] : requests) apply_(request, numbers);
+  for (auto& [name, value] : values) given_[name] = std::move(value);
+}
+
+}  // namespace opspace_controllers

@@ -8,9 +8,15 @@
 
   <exec_depend>nomad_xr4000_driver</exec_depend>
   <exec_depend>opspace</exec_depend>
+  <exec_depend>opspace_msgs</exec_depend>
+  <exec_depend>opspace_ros</exec_depend>
   <exec_depend>opspace_sim</exec_depend>
   <exec_depend>puma560_description</exec_depend>
   <exec_depend>xacro</exec_depend>
+
+  <test_depend>python3-pytest</test_depend>
+  <test_depend>ros2run</test_depend>
+  <test_depend>ros2topic</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -3,6 +3,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "canopy_polishing_app"
+PROGRAMS = ("example_goal", "polish_server")
 
 setup(
     name=NAME,
@@ -13,5 +14,9 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in ("config", "launch", "rviz", "urdf")),
     ],
-    entry_points={"opspace.experiments": [f"{NAME} = {NAME}.experiments"]},
+    extras_require={"test": ["pytest"]},
+    entry_points={
+        "console_scripts": [f"{name} = {NAME}.{name}:main" for name in PROGRAMS],
+        "opspace.experiments": [f"{NAME} = {NAME}.experiments"],
+    },
 )

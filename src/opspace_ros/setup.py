@@ -10,6 +10,8 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/rviz", ["rviz/robot.rviz"]),
     ],
+    extras_require={"test": ["pytest"]},
     entry_points={"console_scripts": [f"{name} = {NAME}.{name}:main" for name in PROGRAMS]},
 )

@@ -1,0 +1,36 @@
+# The AdeptOne, with either payload. The rate, the admittance, the user gain and the shares of
+# friction fed forward in contact are those of Becker (2006). The joint gains are stiffer than the
+# thesis's, which were held to 1 Hz to imitate the heavy-lift manipulator.
+rate: 200
+force_sensor: {frame: contact_sensor, tool_from_urdf: true, max_force: 222}
+force_sensors: [handle]
+handle: {frame: handle, tool_from_urdf: true, max_force: 222}
+friction: {gain: 0}
+tasks: [tool]
+tool:
+  type: guided
+  frame: tool0
+  kp: [4000, 900, 3000, 100]
+  kd: [0, 0, 0, 0]
+  natural_damping: [300, 60, 150, 6]
+  insertion:
+    kp: [800, 240, 4000, 200]
+    natural_damping: [115, 30, 100, 8]
+    feedforward: 1
+  admittance: [0.002, 0.002, 0.002, 0, 0, 0.017]
+  user_gain: 5
+  compliance_centre: [0, 0, 0.08]
+  handle_sensor: handle
+  handle_dead_zone: [0.4, 0.02]
+  contact_dead_zone: [0.3, 0.03]
+  jam_force: 120
+  jam_torque: 30
+  jam_release_time: 0.5
+joint_friction:
+  model_gain: [1, 1, 1, 1]
+  adaptation_gain: [5, 5, 20, 5]
+  exponent: [1.5, 1.5, 1.1, 1.5]
+  per_direction: true
+  contact_gain: [0.9, 0.9, 0.8, 0]
+  reference_share: 1
+  boundary: [0.04, 0.04, 0.015, 0.02]

@@ -1,0 +1,1 @@
+"""Insertion of a payload, by a person at the handle or unaided."""

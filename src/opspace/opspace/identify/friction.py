@@ -70,7 +70,7 @@ def fit_friction(
     kept = _crop(velocity, np.asarray(finite), time, settle, min_speed)
     speed, sizes = np.abs(velocity), friction * np.sign(velocity)
 
-    if np.median(np.abs(load - sizes)[kept]) < 0.2 * np.median(sizes[kept]):
+    if np.quantile(np.abs(load - sizes)[kept], 0.85) < 0.2 * np.median(sizes[kept]):
         load = np.zeros(count)  # The motor only overcame friction, which would explain itself.
 
     sides = {"": kept}

@@ -70,7 +70,7 @@ def solve(
         ]
         cause = "the data say too little about it"
         if alike:
-            cause = f"the data cannot tell it from {' and '.join(alike)}"
+            cause = f"the data cannot tell it from {' and '.join(alike)}, whose fit rests on this"
         held[names[worst]] = free[worst].neutral
         reasons[names[worst]] = f"{cause}; {free[worst].remedy}"
     return Solution({each.name: held[each.name] for each in unknowns}, {}, reasons)

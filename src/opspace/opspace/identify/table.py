@@ -1,0 +1,156 @@
+"""Columns of numbers from a CSV file, as programs and spreadsheets save it."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opspace.errors import FileError
+from opspace.identify.spelling import (
+    MISSING,
+    Heading,
+    decimal_mark,
+    parse_heading,
+    parse_number,
+    unit_factor,
+)
+from opspace.text import read_text
+
+MAX_BYTES = 64 * 2**20
+HEADER_LINES = 50  # the header must be among the first so many
+
+
+@dataclass
+class Table:
+    """The cells of a CSV file. Only the columns that are asked for must hold numbers."""
+
+    path: Path
+    headings: list[Heading]
+    rows: list[list[str]]
+    lines: list[int]
+    decimal: str | None
+
+    def find(self, accept: Callable[[str], bool]) -> int | None:
+        """The index of the one column whose name `accept` takes, if there is one."""
+        found = [index for index, heading in enumerate(self.headings) if accept(heading.name)]
+        if len(found) > 1:
+            texts = " and ".join(repr(self.headings[index].text) for index in found)
+            raise FileError(f"{self.path}: columns {texts} mean the same; remove or rename one")
+        return found[0] if found else None
+
+    def only(self, wanted: NDArray[np.bool_]) -> "Table":
+        """The same table with only some of its rows."""
+        if not wanted.any():
+            raise FileError(f"{self.path} has no rows in the range asked for")
+        rows, lines = list(compress(self.rows, wanted)), list(compress(self.lines, wanted))
+        return replace(self, rows=rows, lines=lines)
+
+    def missing(self, what: str) -> FileError:
+        """The error for a column that is needed and absent."""
+        texts = ", ".join(repr(heading.text) for heading in self.headings if heading.text)
+        return FileError(f"{self.path} has no column for {what}; its columns are {texts}")
+
+    def numbers(self, index: int, quantity: str) -> NDArray[np.float64]:
+        """A column in SI units, NaN where a cell is empty."""
+        heading = self.headings[index]
+        values = np.empty(len(self.rows))
+        try:
+            factor = unit_factor(heading.unit, quantity)
+        except ValueError as error:
+            raise FileError(f"{self.path}, column {heading.text!r}: {error}") from None
+        for count, row in enumerate(self.rows):
+            try:
+                values[count] = parse_number(row[index], self.decimal)
+            except ValueError as error:
+                where = f"{self.path}, line {self.lines[count]}, column {heading.text!r}"
+                raise FileError(f"{where}: {error}") from None
+        if np.isnan(values).all():
+            raise FileError(f"{self.path}: column {heading.text!r} is empty")
+        return values * factor
+
+
+def read_table(path: Path, known: Callable[[str], bool], example: str) -> Table:
+    """Read the table whose header is the first row in which `known` takes two or more names."""
+    with path.open("rb") as file:
+        if file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+            raise FileError(f"{path} is a workbook or an archive; save the sheet as CSV")
+    text = read_text(path, MAX_BYTES)
+    delimiter, header_line, header = _find_header(path, text, known, example)
+    headings = [parse_heading(cell) for cell in header]
+    rows: list[list[str]] = []
+    lines = []
+    for line, row in _records(path, text, delimiter):
+        if line <= header_line or row == header:
+            continue
+        if any(row[len(header) :]):
+            raise FileError(
+                f"{path}, line {line}: {len(row)} cells under {len(header)} headings; "
+                "with decimal commas, separate the cells by semicolons"
+            )
+        row = (row + [""] * len(header))[: len(header)]
+        if not rows and _is_unit_row(row):
+            headings = [
+                Heading(heading.text, heading.name, cell.strip("()[]") or heading.unit)
+                for heading, cell in zip(headings, row, strict=True)
+            ]
+            continue
+        rows.append(row)
+        lines.append(line)
+    if not rows:
+        raise FileError(f"{path} has no data below its header on line {header_line}")
+    used = [index for index, heading in enumerate(headings) if known(heading.name)]
+    mark = decimal_mark((row[index] for row in rows for index in used), delimiter)
+    return Table(path, headings, rows, lines, mark)
+
+
+def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Line number and trimmed cells of each row that is neither empty nor a comment."""
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any(cells) and not (cells[0].startswith("#") and cells[0].lower() not in MISSING):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise FileError(f"{path}, line {reader.line_num}: {error}; is a quote left open?") from None
+
+
+def _find_header(
+    path: Path, text: str, known: Callable[[str], bool], example: str
+) -> tuple[str, int, list[str]]:
+    # NumPy's savetxt puts "# " before the header.
+    start = re.sub(r"(?m)^[#%] *", "", text[:200_000])
+    candidates = []
+    for delimiter in ",;\t| ":
+        previous: tuple[int, list[str]] = (0, [])
+        for line, row in _records(path, start, delimiter):
+            if line > HEADER_LINES:
+                break
+            if _is_unit_row(row) and sum(known(parse_heading(cell).name) for cell in row) < 2:
+                continue
+            count = sum(known(parse_heading(cell).name) for cell in previous[1])
+            if count >= 2 and not _is_unit_row(row):
+                candidates.append((delimiter != " ", count, delimiter, *previous))
+                break
+            previous = (line, row)
+        else:
+            if (count := sum(known(parse_heading(cell).name) for cell in previous[1])) >= 2:
+                candidates.append((False, count, delimiter, *previous))
+    if not candidates:
+        first = text.strip().partition("\n")[0][:80].strip()
+        found = f"it starts with {first!r}" if first else "it is empty"
+        raise FileError(f"{path} has no header row with columns such as {example}; {found}")
+    return max(candidates, key=lambda candidate: candidate[:2])[2:]
+
+
+def _is_unit_row(row: list[str]) -> bool:
+    """Whether a row holds words only."""
+    return not any(re.match(r"[-+−(']?[.,]?\d(?!/)", cell) for cell in row) and any(
+        cell.lower() not in MISSING for cell in row
+    )

@@ -82,8 +82,7 @@ class Session:
         return self.execute(sys.executable, "-m", module, *arguments, *self.ros_args(), *options)
 
     def ros_args(self):
-        remaps = [f"__ns:={self.namespace}", "/clock:=clock", "/tf:=tf", "/tf_static:=tf_static"]
-        return ["--ros-args", *(word for remap in remaps for word in ("-r", remap))]
+        return ["--ros-args", "-r", f"__ns:={self.namespace}", "-r", "/clock:=clock"]
 
     def execute(self, *command):
         self.processes.append(subprocess.Popen([*map(str, command)], start_new_session=True))

@@ -1,0 +1,106 @@
+"""What a sequence sees of a controller over topics, and poses in frames that only tf knows."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+pytest.importorskip("opspace_msgs.msg", reason="needs ROS 2: run `make test-ros`")
+
+from builtin_interfaces.msg import Time
+from canopy_polishing_app.robot import config, puma_on_nomad
+from geometry_msgs.msg import TransformStamped
+from opspace_ros.frames import Frames
+from opspace_ros.remote import RemoteController
+from ros_harness import pose_message
+
+import opspace
+from opspace_msgs.msg import State
+from opspace_ros import run_header
+
+
+@pytest.fixture
+def controller():
+    made = opspace.Controller(puma_on_nomad(mobile=True), config("mobile"))
+    made.start_recording()
+    made.reset([0, 0, 0, 0, -0.8, 3, 0, 0.9, 0], np.zeros(9))
+    made.update([0, 0, 0, 0, -0.8, 3, 0, 0.9, 0], np.zeros(9), np.zeros(6))
+    return made
+
+
+@pytest.fixture
+def remote(controller):
+    state = State(last_request=77)
+    state.row.extend(controller.drain()[0][-1])
+    sent = []
+    made = RemoteController(
+        run_header.twin(run_header.describe(controller)), sent.append, None, state
+    )
+    made.sent = sent
+    return made
+
+
+def test_it_reads_and_asks_as_the_controller_itself_would(controller, remote):
+    assert remote.time == controller.time and remote.task("tool").phase == "free"
+    assert np.array_equal(remote.task("tool").pose[0], controller.task("tool").pose[0])
+
+    def ask(link):
+        link.set_parameter("tool.bandwidth", 20)
+        link.task("posture").set_joints({"joint2": -0.5})
+        link.tare()
+
+    ask(remote)
+    ask(controller)
+    for message, (_, name, values) in zip(remote.sent, controller.drain()[1], strict=True):
+        assert message.name == name and np.array_equal(message.values, values, equal_nan=True)
+    for mistake in (
+        lambda: remote.send("tool.pos", [0] * 7),
+        lambda: remote.send("tool.pose", [0] * 3),
+        lambda: remote.set_parameter("tool.bandwidth", -1),
+        lambda: remote.signal("tool.forse"),
+        lambda: remote.task("tol"),
+    ):
+        with pytest.raises(opspace.OpspaceError):
+            mistake()
+    assert len(remote.sent) == 3
+
+
+def test_receipts_tell_old_states_and_other_clients_refusals_from_ours(remote):
+    assert remote.up_to_date
+    remote.tare()
+    remote.tare()
+    first, second = (message.id for message in remote.sent)
+    for last, expected in ((77, False), (first, False), (second, True), (78, True)):
+        remote.state.last_request = last
+        assert remote.up_to_date == expected
+    remote.state.refusal, remote.state.refused_request = "no", 78
+    assert remote.take_refusal() is None
+    remote.state.refused_request = first
+    assert [remote.take_refusal(), remote.take_refusal()] == ["no", None]
+
+
+@pytest.mark.parametrize("change", [('"format": 1', '"format": 2'), ('"time"', '"x"'), ("{", "")])
+def test_a_controller_of_another_build_is_refused(controller, change):
+    with pytest.raises(opspace.OpspaceError, match="description|another build"):
+        run_header.twin(run_header.describe(controller).replace(*change))
+
+
+def test_tf_frames_are_taken_at_the_stamp_and_stale_ones_refused(controller):
+    buffer = pytest.importorskip("tf2_ros", reason="needs a sourced ROS install with tf").Buffer()
+    for second in (10, 12):
+        camera = TransformStamped(child_frame_id="camera")
+        camera.header.frame_id, camera.header.stamp = "odom", Time(sec=second)
+        camera.transform.translation.x = float(second)
+        camera.transform.rotation.z = camera.transform.rotation.w = math.sqrt(0.5)
+        buffer.set_transform(camera, "test")
+    frames = Frames(controller.robot, SimpleNamespace(buffer=buffer))
+    frames.update(np.zeros(9), Time(sec=12, nanosec=10**8))
+    seen = pose_message([1, 0, 0], [0, 0, 0, 1], "camera")
+    assert frames.pose(seen) == pytest.approx([12, 1, 0, 0, 0, math.sqrt(0.5), math.sqrt(0.5)])
+    seen.header.stamp = Time(sec=11)
+    assert frames.pose(seen)[:3] == pytest.approx([11, 1, 0])
+    frames.update(np.zeros(9), Time(sec=14))
+    for frame, message in (("camera", "tf cannot place"), ("camra", "'camera'")):
+        with pytest.raises(opspace.OpspaceError, match=message):
+            frames.pose(pose_message([1, 0, 0], [0, 0, 0, 1], frame))

@@ -6,7 +6,9 @@
   <maintainer email="maintainers@users.noreply.opspace.example">Opspace maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>nomad_xr4000_driver</exec_depend>
   <exec_depend>opspace</exec_depend>
+  <exec_depend>opspace_hardware</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

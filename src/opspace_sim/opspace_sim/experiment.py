@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from opspace.log import Plot, SurfaceMap
 
 METRICS_FORMAT = 1
-LONGEST_RUN = 600.0
+LONGEST_RUN = 400.0
 """Simulated seconds. Metrics read whole channels, so memory grows with a run's length."""
 
 

@@ -36,7 +36,7 @@ class LiveView:
         scene = self._server.scene
         scene.add_grid("/floor", 20.0, 20.0, cell_size=0.25, section_size=1.0, shadow_opacity=0.2)
         self._cloud = scene.add_point_cloud(
-            "/trail", np.zeros((0, 3)), (235, 104, 52), point_size=0.008, point_shape="circle"
+            "/trail", np.zeros((0, 3)), (235, 104, 52), point_size=0.015, point_shape="circle"
         )
         self._frames: dict[str, viser.FrameHandle] = {}
         for number, (body, shape) in enumerate(self._scene.parts):
@@ -51,8 +51,18 @@ class LiveView:
                 flat_shading=shape.kind in ("box", "cylinder"),
                 side="double",
             )
-        self._server.initial_camera.position = (2.2, -2.4, 2.0)
-        self._server.initial_camera.look_at = (0.3, 0.0, 0.7)
+        self._aim_camera()
+
+    def _aim_camera(self) -> None:
+        """At the robot as it stands with its joints at zero, and at the fixed scene."""
+        points = [pose[:, :3] for pose in self._scene.poses({}, 1).values()]
+        points += [triangles(shape)[0] for body, shape in self._scene.parts if not body]
+        everything = np.vstack([np.zeros((1, 3)), *points])
+        centre = (everything.min(axis=0) + everything.max(axis=0)) / 2
+        size = max(float(np.linalg.norm(np.ptp(everything, axis=0))), 0.5)
+        camera = self._server.initial_camera
+        camera.fov, camera.look_at = 0.6, centre
+        camera.position = centre + size * np.array([-0.8, -1.0, 0.75])
 
     def __enter__(self) -> Self:
         return self

@@ -25,7 +25,7 @@ ARMS = {
     "panda": (PANDA, "panda_hand_tcp", 7),
     "kinova": (ROBOTS / "kinova_description/robots/kinova.urdf", "j2s6s200_end_effector", 6),
     "so101": (ROBOTS / "so_arm_description/urdf/so101.urdf", "gripper_frame_link", 5),
-    "baxter": (ROBOTS / "baxter_description/urdf/baxter.urdf", "left_gripper", 7),
+    "xarm7": (ROBOTS / "xarm_description/urdf/xarm7.urdf", "link_eef", 7),
 }
 # As people write it: no mass between the joints, and no limit on the turn.
 BASE = """

@@ -13,7 +13,17 @@ from opspace.log.messages import Array
 Points = tuple[Array, Array]
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e9ecf1"
-COLORS = ("#2563c9", "#e8692c", "#14946b", "#8a54c9", "#c9992a", "#d1457a", "#2aa3b8", "#6b7a45")
+COLORS: tuple[str, ...] = (
+    "#2563c9",
+    "#e8692c",
+    "#14946b",
+    "#8a54c9",
+    "#c9992a",
+    "#d1457a",
+    "#2aa3b8",
+    "#6b7a45",
+)
+COLORS += tuple(f"{color}80" for color in COLORS)
 _PHASE_COLORS = {
     "approach": "#f2b63c",
     "impact": "#e5484d",
@@ -70,7 +80,8 @@ def _marks(
     phases: Sequence[tuple[float, float, str]], events: Sequence[tuple[float, str]], span: float
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """Phases as a ribbon along the top, listed in the legend; events as labelled lines."""
-    shapes, labels, listed = [], [], set()
+    labels: list[dict[str, Any]] = []
+    shapes, listed = [], set()
     for start, end, name in phases:
         color = _PHASE_COLORS.get(name.split(":")[0], COLORS[3])
         place = {
@@ -100,9 +111,11 @@ def _marks(
                 "line": line,
             }
         )
-        if time - labelled > 0.015 * span:
+        if time - labelled <= 0.015 * span:
+            labels[-1] |= {"text": f"{labels[-1]['text']}, {plain(text)}", "x": time}
+        else:
             labelled = time
-            place = {"x": time, "yref": "paper", "y": 0.96, "xanchor": "left", "yanchor": "top"}
+            place = {"x": time, "yref": "paper", "y": 0.08, "xanchor": "left", "yanchor": "bottom"}
             labels.append(
                 place
                 | {"text": plain(text), "textangle": 90, "showarrow": False, "font": {"size": 10}}
@@ -130,6 +143,9 @@ def plot_data(
             )
     x_axis = axis(plot.x_label, type="log" if plot.log_x else "linear")
     y_axis = axis(plot.unit, **({"scaleanchor": "x"} if plot.equal_axes else {}))
+    values = np.concatenate([plot.band or (), *(plot.scale * y[np.isfinite(y)] for _, y in points)])
+    if phases and values.size:  # Room for the ribbon
+        y_axis["autorangeoptions"] = {"include": float(values.max() + 0.15 * np.ptp(values))}
     style = layout(440 if plot.equal_axes else 300, xaxis=x_axis, yaxis=y_axis, showlegend=True)
     style |= {"shapes": shapes, "annotations": labels}
     return {"data": _lines(plot, points), "layout": style, "clock": clock}

@@ -169,6 +169,7 @@ class Renderer {
     gl.bindFramebuffer(gl.FRAMEBUFFER, target);
     gl.viewport(0, 0, width, height);
     gl.enable(gl.DEPTH_TEST);
+    gl.depthFunc(gl.LEQUAL);
     gl.enable(gl.BLEND);
     gl.blendFuncSeparate(gl.SRC_ALPHA, gl.ONE_MINUS_SRC_ALPHA, gl.ZERO, gl.ONE);
     gl.clearColor(0.93, 0.945, 0.965, 1);
@@ -212,6 +213,11 @@ class Renderer {
     for (const mesh of this.meshes) {
       gl.uniform4fv(place("color"), mesh.color);
       gl.uniform1f(place("paintDepth"), paint && mesh.world ? paint.depth : 0);
+      if (mesh.color[3] < 1) { // Depth first, so that only the nearest skin of a clear body is blended.
+        gl.colorMask(false, false, false, false);
+        this.drawMesh(place, mesh, poses[mesh.index]);
+        gl.colorMask(true, true, true, true);
+      }
       this.drawMesh(place, mesh, poses[mesh.index]);
     }
   }

@@ -41,7 +41,7 @@
       // Backs away until all is in the picture, then centres what is seen, a few times over.
       for (let round = 0; round < 4; round++) {
         const seen = points.map((point) => [right, up, toward].map((axis) => vector.dot(vector.add(point, this.target, -1), axis)));
-        const needed = ([x, y, z]) => 1.14 * Math.max(Math.abs(x) / 2, Math.abs(y)) * Renderer.FOCAL_LENGTH + z;
+        const needed = ([x, y, z]) => 1.2 * Math.max(Math.abs(x) / 2, Math.abs(y)) * Renderer.FOCAL_LENGTH + z;
         this.distance = seen.reduce((most, point) => Math.max(most, needed(point)), 0.1);
         const { centre } = measure(seen.map((point) => point.map((x) => (x * this.distance) / (this.distance - point[2]))));
         this.target = vector.add(vector.add(this.target, right, centre[0]), up, centre[1]);
@@ -84,7 +84,9 @@
     const run = JSON.parse(element.nextElementSibling.textContent, unpack), { duration, paint } = run;
     const canvas = add(element, "canvas", { tabIndex: 0 }), gl = canvas.getContext("webgl2", { alpha: false });
     if (!gl) return void (element.textContent = "This browser has no WebGL 2, which the replay needs.");
-    const points = outline(run.bodies), bounds = measure(points), camera = new Camera(bounds.centre, points, run.view);
+    // The camera frames the robot and whatever else moves; the fixed scene may run off the picture.
+    const moving = run.bodies.filter((body) => !body.world), bounds = measure(outline(run.bodies));
+    const camera = new Camera(bounds.centre, outline(moving.length ? moving : run.bodies), run.view);
     const renderer = new Renderer(gl, run.bodies, bounds, paint && { ...paint, shape: paint.texture.shape });
 
     const status = add(element, "div", { className: "status" }), controls = add(element, "div", { className: "controls" });

@@ -47,13 +47,11 @@ def _paint(coverage: Coverage) -> dict[str, Any]:
     }
 
 
-def _view(poses: dict[str, Array], coverage: Coverage | None) -> dict[str, float]:
-    """The camera's direction: toward the robot, from beyond the work and to one side."""
+def _view(poses: dict[str, Array]) -> dict[str, float]:
+    """The camera's direction: from beside and behind the robot, so that its work hides nothing."""
     links = [track[:, :2].mean(axis=0) for body, track in poses.items() if body.startswith("0/")]
     outward = links[-1] - np.mean(links, axis=0) if links else np.zeros(2)
-    if coverage is not None and coverage.axes[2] != 2:  # A wall would hide the robot.
-        return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 2.1, "elevation": 0.35}
-    return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 0.85, "elevation": 0.55}
+    return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 2.2, "elevation": 0.5}
 
 
 def replay_data(run: Run, timeline: Timeline, coverage: Coverage | None) -> dict[str, Any] | None:
@@ -79,7 +77,7 @@ def replay_data(run: Run, timeline: Timeline, coverage: Coverage | None) -> dict
     return {
         "duration": run.duration,
         "bodies": list(bodies.values()),
-        "view": _view(poses, coverage),
+        "view": _view(poses),
         "phases": timeline.phases,
         "events": sorted(run.events),
         "paint": None if coverage is None else _paint(coverage),

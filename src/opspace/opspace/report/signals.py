@@ -17,6 +17,8 @@ def _labels(run: Run, column: Series) -> tuple[str, ...]:
         return _WRENCH * (column.size // 6)
     if ", " in column.unit and column.size in (6, 7):
         return _POSE if column.size == 7 else _SPATIAL
+    if column.name == "output.base_velocity" and column.size == 3:
+        return ("x", "y", "yaw")
     if " or " in column.unit and column.size == len(run.joints):
         return tuple(run.joints)
     return (column.name,) if column.size == 1 else tuple(map(str, range(column.size)))

@@ -1,6 +1,8 @@
 """The TCP bridge, which runs beside the vendor's library and keeps a watchdog of its own."""
 
+import signal
 import socket
+import threading
 import time
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, Self
@@ -50,7 +52,10 @@ class Bridge:
         self._acceleration: Sequence[int] | None = None  # Of the last command, while it moves.
 
     def run(self) -> None:
-        """Serves until interrupted, and then stops the base."""
+        """Serves until interrupted or asked to terminate, and then stops the base."""
+        unhandled = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+        if unhandled and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
         with self:
             due = time.monotonic()
             while True:

@@ -5,6 +5,7 @@ Usage: python io_computer.py [HOST:PORT]
 
 import logging
 import math
+import signal
 import sys
 import time
 from collections.abc import Sequence
@@ -50,6 +51,7 @@ def serve(rig: Rig, server: DriveServer) -> None:
 
 if __name__ == "__main__":
     logging.basicConfig(level=logging.INFO)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that the brakes are set below.
     rig = Rig()
     try:
         with DriveServer(MOTORS, sys.argv[1] if len(sys.argv) > 1 else "127.0.0.1:47100") as server:

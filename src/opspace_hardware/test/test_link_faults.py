@@ -1,6 +1,7 @@
 """Brakes, watchdogs and restarts, alike on both links."""
 
 import math
+import signal
 import socket
 import threading
 import time
@@ -197,6 +198,19 @@ def test_nan_encoders_stop_the_arm_and_a_nan_force_does_not():
         rig.tick(GO)
         assert not rig.moving
         assert rig.host.status.fault == rig.gate.cause == Cause.BAD_READING
+
+
+def test_a_bridge_that_is_told_to_terminate_stops_the_base():
+    before = signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    try:
+        with closing(BaseRig()) as rig:
+            rig.start(GO)
+            rig.base.state = lambda: signal.getsignal(signal.SIGTERM)(signal.SIGTERM, None)
+            with pytest.raises(KeyboardInterrupt):
+                rig.bridge.run()
+            assert not rig.moving
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def test_sequence_numbers_wrap():

@@ -13,10 +13,16 @@ pytest.importorskip("opspace_msgs.action", reason="needs ROS 2: run `make test-r
 
 from action_msgs.msg import GoalStatus
 from canopy_polishing_app.experiments.oetomo import polishing_path
-from ros_harness import CONTROLLER, Session, pose_message
+from canopy_polishing_app.robot import config, puma_on_nomad
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from ros_harness import CONTROLLER, PATIENCE, Session, pose_message
+from std_msgs.msg import String
 
+import opspace
 from opspace_msgs.action import MoveToPose, Polish
-from opspace_msgs.msg import Request
+from opspace_msgs.msg import Request, State
+from opspace_ros import run_header
 
 DURATION = 3.0
 PATH = polishing_path(DURATION).poses[::10]
@@ -153,8 +159,62 @@ def test_an_interrupted_server_retracts_before_it_exits(session):
     assert_retracted(session, pressed)
 
 
-def test_a_missing_controller_is_the_cause():
-    with closing(Session()) as alone:
-        alone.start("opspace_ros.move_to_pose_server", parameters=["state_timeout:=0.3"])
-        result = alone.send_goal(MoveToPose, "move_to_pose").finish()
+class ScriptedController:
+    """Repeats one tick of a robot that never moves, and answers requests as it is told to."""
+
+    def __init__(self, session):
+        law, q = opspace.Controller(puma_on_nomad(mobile=True), config("mobile")), np.ones(9) / 2
+        law.start_recording()
+        law.reset(q, 0 * q)
+        law.update(q, 0 * q, np.zeros(6))
+        self.state, self.requests, self.refuses, self.deaf = State(), [], False, False
+        self.state.row.extend(law.drain()[0][-1])
+        self.time = next(column.offset for column in law.columns if column.name == "time")
+        node = session.node
+        description = node.create_publisher(String, f"{CONTROLLER}/run", run_header.LATCHED)
+        description.publish(String(data=run_header.describe(law)))
+        self.publisher = node.create_publisher(State, f"{CONTROLLER}/state", 10)
+        node.create_subscription(Request, f"{CONTROLLER}/request", self.receive, 100)
+        self.timer = node.create_timer(0.005, self.tick)
+
+    def receive(self, request):
+        self.requests.append(request)
+        if not self.deaf:
+            self.state.last_request = request.id
+        if self.refuses:
+            self.state.refused_request, self.state.refusal = request.id, "not today"
+
+    def tick(self):
+        self.state.row[self.time] += 1e-6
+        self.publisher.publish(self.state)
+
+
+def test_trouble_with_the_controller_is_the_cause():
+    with closing(Session()) as session:
+        session.start("opspace_ros.move_to_pose_server", parameters=["state_timeout:=0.3"])
+
+        def move():
+            target = pose_message([0, 0, 0], [0, 0, 0, 1])
+            return session.send_goal(MoveToPose, "move_to_pose", target=target)
+
+        result = move().finish()
         assert result.cause == "no_controller" and CONTROLLER in result.message
+        patient = SetParameters.Request()
+        patient.parameters = [Parameter("state_timeout", value=PATIENCE).to_parameter_msg()]
+        session.call("move_to_pose_server/set_parameters", patient, SetParameters)
+
+        controller = ScriptedController(session)
+        goal = move()
+        session.until(lambda: goal.feedback and controller.requests)
+        controller.state.header.stamp.sec += 1  # A second in which the law did not run.
+        assert goal.finish().cause == "interrupted"
+        assert len(controller.requests) == 1
+
+        controller.refuses = True
+        result = move().finish()
+        assert (result.cause, result.message) == ("refused", "not today")
+        assert np.linalg.norm(controller.requests[-1].values[:3]) > 1  # Told to stay where it is.
+
+        controller.refuses, controller.deaf = False, True
+        result = move().finish()
+        assert result.cause == "no_controller" and "does not answer" in result.message

@@ -48,6 +48,7 @@ torque_loops:
   kp: 2  # Table 13
   ki: 400  # Table 13's 100 is slow to free a screw that sticks
   cutoff: 20
+  limit: [9000, 12000, 5000]
 
 joint_friction:
   adaptation_gain: [0, 0, 0, 80, 40, 100]  # Table 14
@@ -58,5 +59,10 @@ joint_friction:
   adapt_in_contact: true
   reference_share: 1
   composite: 2
-  contact_composite: 1
+  contact_composite: 30
   boundary: 0.004
+  contact_boundary: 0.03
+
+ros:
+  accelerometer: accelerometer
+  load_cells: [right_cell/force, left_cell/force, extension_cell/force]

@@ -29,8 +29,8 @@ tool:
   insertion:
     kp: [250000, 260000, 80000, 45000, 25000, 12000]
     feedforward: 1
-  # Section 3.3.
-  admittance: 7.0e-5
+  # Section 3.3 has 7e-5 on every axis. Appendix A allows 3e-4 in pitch and yaw.
+  admittance: [7.0e-5, 8.5e-5, 7.0e-5, 2.0e-4, 2.0e-4, 7.0e-5]
   user_gain: 5
   compliance_centre: [0, 0.4467, 0]  # between the lugs
   handle_sensor: handle
@@ -49,6 +49,7 @@ torque_loops:
   kp: 2  # Table 13
   ki: 400  # Table 13's 100 is slow to free a screw that sticks
   cutoff: 20
+  limit: [3000, 4000, 2000]
 
 joint_friction:
   adaptation_gain: [0, 0, 0, 80, 40, 100]  # Table 14
@@ -59,5 +60,10 @@ joint_friction:
   adapt_in_contact: true
   reference_share: 1
   composite: 2
-  contact_composite: 1
+  contact_composite: 30
   boundary: 0.004
+  contact_boundary: 0.03
+
+ros:
+  accelerometer: accelerometer
+  load_cells: [right_cell/force, left_cell/force, extension_cell/force]

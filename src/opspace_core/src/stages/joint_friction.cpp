@@ -29,6 +29,10 @@ class JointFriction : public Stage {
     each("contact_composite", contact_composite_, 0, kNonNegative, "1/s", "λ in insertion mode.");
     each("boundary", boundary_, 0.01, kNonNegative, "rad/s",
          "Φ: below this, compensation fades in proportion.");
+    contact_boundary_ = boundary_;
+    setup.numbers("contact_boundary", contact_boundary_, kNonNegative, "rad/s",
+                  "Φ in insertion mode. There the reference's speed follows the contact force, so "
+                  "with a reference_share a narrow one feeds that force back at a high gain.");
     each("reference_share", reference_share_, 0, {0, 1}, "",
          "How far the reference's speed stands in for the measured one in that direction.");
     per_direction_ = setup.flag("per_direction", false, "Learn each direction apart.");
@@ -119,8 +123,9 @@ class JointFriction : public Stage {
       const double lambda = composite_[i] + contact_ * (contact_composite_[i] - composite_[i]);
       composite = velocity + lambda * (goal.position[i] - tick.q[i]);
     }
+    const double boundary = boundary_[i] + contact_ * (contact_boundary_[i] - boundary_[i]);
     const double direction =
-        presence_ * std::clamp(composite / std::max(boundary_[i], 1e-12), -1.0, 1.0);
+        presence_ * std::clamp(composite / std::max(boundary, 1e-12), -1.0, 1.0);
     const int side = composite < 0;
     const State& joint = joints_[i];
 
@@ -142,7 +147,7 @@ class JointFriction : public Stage {
 
   const Settings& settings_;
   JointVector gain_, exponent_, model_gain_, contact_gain_;
-  JointVector composite_, contact_composite_, boundary_, reference_share_;
+  JointVector composite_, contact_composite_, boundary_, contact_boundary_, reference_share_;
   bool per_direction_ = false, adapt_in_contact_ = false;
 
   std::vector<State> joints_;

@@ -29,7 +29,9 @@ class TorqueLoops : public Stage {
     cutoff_ = setup.settings.rate / 60;
     setup.numbers("kp", kp_, kNonNegative, "", "Gain on the error in effort.");
     setup.numbers("ki", ki_, kNonNegative, "1/s", "Gain on its integral.");
-    setup.numbers("limit", limit_, kNonNegative, "N m", "The most that a loop may add.");
+    setup.numbers("limit", limit_, kPositive, "N m",
+                  "The most friction that a loop may cancel. A cell that departs further from its "
+                  "motor is taken to be broken, so keep it below the load.");
     setup.number("cutoff", cutoff_, kPositive, "Hz",
                  "Of the low-pass on the error, which keeps a kp above 1 stable despite delay.");
     setup.number("timeout", timeout_, kPositive, "s", "So long without a reading is a fault.");
@@ -42,6 +44,7 @@ class TorqueLoops : public Stage {
   void reset(const Tick&) override {
     error_.setZero();
     integral_.setZero();
+    correction_.setZero();
     age_ = saturated_for_ = 0;
   }
 
@@ -49,25 +52,29 @@ class TorqueLoops : public Stage {
     const bool fresh = tick.sensors.load_cells.allFinite();
     age_ = fresh ? 0 : age_ + tick.period;
     if (fresh) measure(tick);
+    bool plausible = true;
+    for (int k = 0; k < measured_.size() && fresh; ++k)
+      plausible = plausible && std::abs(tick.last_effort[joints_[k]] - measured_[k]) < limit_[k];
     if (age_ > timeout_) tick.raise(stale_fault_);
     if (saturated_for_ > timeout_) tick.raise(limit_fault_);
 
-    bool saturated = false;
+    bool saturated = !plausible;
     for (int k = 0; k < measured_.size(); ++k) {
       if (tick.fault) {  // The cells may be its cause, and friction helps to brake.
         error_[k] *= 1 - smoothing(20, tick.period);
         integral_[k] *= 1 - smoothing(20, tick.period);
-      } else if (fresh) {
-        const double error = std::clamp(effort[joints_[k]] - measured_[k], -limit_[k], limit_[k]);
+      } else if (fresh && plausible) {
+        // Against what the motor was really sent, so that the effort limits wind nothing up.
+        const double error = tick.last_effort[joints_[k]] - correction_[k] - measured_[k];
         error_[k] += smoothing(2 * kPi * cutoff_, tick.period) * (error - error_[k]);
         integral_[k] =
             std::clamp(integral_[k] + ki_[k] * error_[k] * tick.period, -limit_[k], limit_[k]);
       }
-      saturated = saturated || (limit_[k] > 0 && std::abs(integral_[k]) >= limit_[k]);
+      saturated = saturated || std::abs(integral_[k]) >= limit_[k];
       correction_[k] = std::clamp(kp_[k] * error_[k] + integral_[k], -limit_[k], limit_[k]);
       effort[joints_[k]] += correction_[k];
     }
-    saturated_for_ = saturated ? saturated_for_ + tick.period : 0;
+    saturated_for_ = std::max(saturated_for_ + (saturated ? 1 : -0.2) * tick.period, 0.0);
   }
 
  private:
@@ -114,7 +121,6 @@ class TorqueLoops : public Stage {
   FrameState anchor_, rod_;
 };
 
-// Before friction compensation, whose effort is not meant to reach the cells.
 const bool kRegistered = register_stage<TorqueLoops>("torque_loops", 5);
 
 }  // namespace

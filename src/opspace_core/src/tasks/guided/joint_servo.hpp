@@ -1,6 +1,8 @@
 // One PID a joint, with natural damping and a saturated integral (Becker 2006, section 2.2.1).
 #pragma once
 
+#include <Eigen/Cholesky>
+
 #include "opspace/filters.hpp"
 #include "opspace/setup.hpp"
 #include "opspace/tick.hpp"
@@ -13,8 +15,11 @@ class JointServo {
       : position_(setup.model.size()), insertion_(setup.model.size()), active_(position_) {
     ki_.setZero(setup.model.size());
     integral_limit_ = 0.1 * setup.settings.effort_limit.cwiseMin(1e6);
+    firm_ = setup.settings.effort_limit / kFirmError;
+    bandwidth_ = std::min(bandwidth_, setup.settings.rate / 20);
     setup.number("bandwidth", bandwidth_, {0, setup.settings.rate / 10, true}, "rad/s",
-                 "Gives the gains of each joint whose kp is 0, from its inertia at the reset.");
+                 "Gives the gains of each joint whose kp is 0, from its inertia at the reset. A "
+                 "light joint gets up to three times as much, so that a push does not fold it.");
     position_.declare(setup, "from the bandwidth");
     setup.numbers("ki", ki_, kNonNegative, "N m/(rad s)", "Integral gain, in position mode only.");
     setup.numbers("integral_limit", integral_limit_, kNonNegative, "N m",
@@ -44,15 +49,17 @@ class JointServo {
     const JointVector error = target - tick.q;
     const JointVector inertial = tick.dynamics.inertia().lazyProduct(wanted_acceleration);
     const auto effort_of = [&](const Gains& gains) -> JointVector {
-      return gains.kp.cwiseProduct(error) + gains.kd.cwiseProduct(target_velocity - tick.v) +
-             gains.natural_damping.cwiseProduct(gains.feedforward * wanted_velocity - tick.v) +
-             gains.feedforward * inertial;
+      JointVector feedback =
+          gains.kp.cwiseProduct(error) + gains.kd.cwiseProduct(target_velocity - tick.v) +
+          gains.natural_damping.cwiseProduct(gains.feedforward * wanted_velocity - tick.v);
+      if (!gains.implicit.isZero(0)) soften(tick, gains.implicit, feedback);
+      return feedback + gains.feedforward * inertial;
     };
-    const JointVector before = effort_of(active_);
+    const Gains previous = active_;
     choose_gains(inserting);
     effort_ = effort_of(active_);
     // What a change of gains would add at once is handed over gradually.
-    if (started_) handover_ += before - effort_;
+    if (started_ && !(previous == active_)) handover_ += effort_of(previous) - effort_;
     started_ = true;
     handover_ *= 1 - smoothing(kHandoverRate, tick.period);
 
@@ -69,9 +76,16 @@ class JointServo {
 
  private:
   static constexpr double kHandoverRate = 3;  // 1/s
+  static constexpr double kFirmError = 0.1;   // rad: a firm joint gives its whole effort here.
 
   struct Gains {
-    explicit Gains(int size) : kp(JointVector::Zero(size)), kd(kp), natural_damping(kp) {}
+    explicit Gains(int size)
+        : kp(JointVector::Zero(size)), kd(kp), natural_damping(kp), implicit(kp) {}
+
+    bool operator==(const Gains& other) const {
+      return kp == other.kp && kd == other.kd && natural_damping == other.natural_damping &&
+             feedforward == other.feedforward;
+    }
 
     void declare(const Setup& setup, const std::string& fallback) {
       setup.numbers("kp", kp, kNonNegative, "N m/rad", "Gain on the error; 0: " + fallback + ".");
@@ -81,6 +95,7 @@ class JointServo {
     }
 
     JointVector kp, kd, natural_damping;
+    JointVector implicit;  // The damping of the joints whose kp was not given.
     double feedforward = 0;
   };
 
@@ -88,19 +103,31 @@ class JointServo {
     active_.feedforward = (inserting ? insertion_ : position_).feedforward;
     for (int i = 0; i < inertia_.size(); ++i) {
       const Gains& gains = inserting && insertion_.kp[i] > 0 ? insertion_ : position_;
-      active_.kp[i] = gains.kp[i] > 0 ? gains.kp[i] : inertia_[i] * bandwidth_ * bandwidth_;
+      const double least = inertia_[i] * bandwidth_ * bandwidth_;
+      active_.kp[i] = gains.kp[i] > 0 ? gains.kp[i] : std::clamp(firm_[i], least, 9 * least);
       active_.kd[i] = gains.kd[i];
       active_.natural_damping[i] = gains.natural_damping[i];
       if (gains.kd[i] + gains.natural_damping[i] == 0) {  // Shared one to two, as in Appendix A.
         active_.kd[i] = 2 * std::sqrt(active_.kp[i] * inertia_[i]) / 3;
         active_.natural_damping[i] = 2 * active_.kd[i];
       }
+      active_.implicit[i] = gains.kp[i] > 0 ? 0 : active_.kd[i] + active_.natural_damping[i];
     }
   }
 
-  double bandwidth_ = 10;
+  /// Joints that turn against each other can have far less inertia than either has alone, and
+  /// gains taken from the latter would chatter. Taking the damping a few ticks ahead bounds them.
+  static void soften(const Tick& tick, const JointVector& damping, JointVector& effort) {
+    JointMatrix ahead = tick.dynamics.inertia();
+    ahead.diagonal() += 4 * tick.period * damping;
+    const Eigen::LLT<Eigen::Ref<JointMatrix>> factors(ahead);
+    const JointVector acceleration = factors.solve(effort);
+    effort = tick.dynamics.inertia().lazyProduct(acceleration);
+  }
+
+  double bandwidth_ = 20;
   Gains position_, insertion_, active_;
-  JointVector ki_, integral_limit_;
+  JointVector ki_, integral_limit_, firm_;
   JointVector inertia_, integral_, handover_, effort_;
   bool started_ = false;
 };

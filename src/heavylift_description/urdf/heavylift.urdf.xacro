@@ -181,14 +181,14 @@
   </xacro:macro>
   <!-- Eq. 2.2 and Table 24. C turns newton metres into pound-force inches. -->
   <xacro:macro name="direct_drive" params="name a2 C:=8.8504">
-    <joint name="${name}" encoder_resolution="1e-6" friction_speed_factor="10"
+    <joint name="${name}" encoder_resolution="1e-6" velocity_cutoff="100" friction_speed_factor="10"
            friction_coulomb="${a2/C}" friction_load="0.187" friction_load_squared="${-1e-6*C}"/>
   </xacro:macro>
   <opspace>
-    <!-- Encoder resolutions are assumed. -->
-    <joint name="joint1" encoder_resolution="1e-6"/>
-    <joint name="joint2" encoder_resolution="1e-6"/>
-    <joint name="joint3" encoder_resolution="1e-6"/>
+    <!-- Assumed: the encoders' resolution, and the cutoff of the speeds taken from them. -->
+    <joint name="joint1" encoder_resolution="1e-6" velocity_cutoff="100"/>
+    <joint name="joint2" encoder_resolution="1e-6" velocity_cutoff="100"/>
+    <joint name="joint3" encoder_resolution="1e-6" velocity_cutoff="100"/>
     <xacro:direct_drive name="joint4" a2="500"/>
     <xacro:direct_drive name="joint5" a2="150"/>
     <xacro:direct_drive name="joint6" a2="350"/>

@@ -1,0 +1,17 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "heavylift_description"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=find_packages(exclude=["test"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in ("config", "launch", "rviz", "urdf")),
+    ],
+    entry_points={"opspace.experiments": [f"{NAME} = {NAME}.experiments"]},
+)

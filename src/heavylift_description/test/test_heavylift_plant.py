@@ -91,9 +91,9 @@ def test_either_payload_follows_the_handle_and_rests_when_it_is_let_go(payload):
     controller.send("tool.mode", [1])
     plant.external_wrench("handle")[:3] = 0, -60, 80
     advance(plant, controller, 2500)
-    speed = 100 * controller.signal("tool.user_gain") * controller.signal("tool.admittance")[0]
+    across, up = controller.signal("tool.user_gain") * controller.signal("tool.admittance")[:2]
     path = plant.trace["tool0"][:, :3]
-    assert_allclose((path[-1] - path[-501]) / 0.5, speed * [0, -0.6, 0.8], atol=0.1 * speed[0])
+    assert_allclose((path[-1] - path[-501]) / 0.5, [0, -60 * across, 80 * up], atol=0.002)
     plant.external_wrench("handle")[:] = 0
     advance(plant, controller, 2500)
     assert np.ptp(plant.trace["tool0"][-700:, :3], axis=0).max() < 5e-4

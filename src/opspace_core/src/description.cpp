@@ -72,6 +72,8 @@ DescribedJoint read_joint(const Element* element) {
   if (joint.axis.norm() < 1e-9) throw ModelError("joint '" + joint.name + "' has a zero axis");
   joint.axis.normalize();
 
+  read(element->FirstChildElement("dynamics"), "damping", &joint.damping);
+  joint.damping = std::max(joint.damping, 0.0);
   const Element* limit = element->FirstChildElement("limit");
   joint.has_limit = limit != nullptr;
   read(limit, "effort", &joint.effort_limit);

@@ -1,6 +1,7 @@
 #include "opspace/priority_solver.hpp"
 
 #include <Eigen/Eigenvalues>
+#include <algorithm>
 #include <cmath>
 
 namespace opspace {
@@ -8,6 +9,19 @@ namespace {
 
 constexpr int kMostLevels = 64;
 constexpr double kLost = 1e-6;  // A singular value below which a direction is wholly gone.
+
+constexpr double kBraking = 10;    // rad/s² beyond what the task asks, so that efforts can keep up.
+constexpr double kApproach = 2.5;  // Widths of the zone from which joints slow down for it.
+
+// The joint speed that a direction may have, given the one that its task wants. `depth` is its
+// singular value in widths of the zone. Outside the zone, a speed below the cap stays as it is.
+double allowed_speed(double wanted, double depth, double share, double limit) {
+  const double outside = std::max(depth - 1, 0.0) / (kApproach - 1);
+  const double cap = 1.25 * limit * std::max(depth, 1.0) / (1 - outside * outside * outside);
+  wanted = std::clamp(wanted, -cap, cap);
+  const double excess = (1 - share) * wanted / limit;
+  return wanted / std::sqrt(1 + excess * excess);
+}
 
 // These matrices are small, and plain loops over them beat Eigen's general kernels.
 
@@ -51,7 +65,6 @@ bool exceeds(Gram gram, double floor, RowsVector& weakest, double& least) {
       for (int i = j; i < size; ++i) gram(i, j) -= factor * gram(i, k);
     }
   }
-  if (weakest.size() != size) weakest = RowsVector::LinSpaced(size, 1, 2).normalized();
   for (int k = 0; k < size; ++k) {
     weakest[k] *= inverse_pivot[k];
     for (int i = k + 1; i < size; ++i) weakest[i] -= gram(i, k) * weakest[k];
@@ -144,7 +157,8 @@ double PrioritySolver::add(const Rows& rows) {
 
   RowsVector& weakest = weakest_[level_++ % kMostLevels];
   double least = 0;
-  if (!exceeds(gram, zone_->width * zone_->width, weakest, least))
+  const double near = kApproach * zone_->width;
+  if (weakest.size() != count || !exceeds(gram, near * near, weakest, least))
     return add_near_singularity(rows, scaled, projected, gram);
 
   for (int i = 0; i < count; ++i) {
@@ -181,15 +195,18 @@ double PrioritySolver::add_near_singularity(const Rows& rows, const RowMatrix& s
     residual -= row.dot(acceleration_);
 
     // The share starts linearly, so that an arm can leave a singularity that it stands in.
-    const double depth = std::min(singular_value / zone_->width, 1.0);
-    const double share = depth * (1 + depth * (1 - depth));
-    if (share < 1) {
+    const double depth = singular_value / zone_->width;
+    const double share = depth < 1 ? depth * (1 + depth * (1 - depth)) : 1;
+    if (depth < kApproach) {
       double speed = 0;
       for (int j = 0; j < size_; ++j)
         if (units_[j] != 0) speed += joint_direction[j] * velocity_[j] / units_[j];
-      const double wanted = speed + residual / (singular_value * rows.damping);
-      const double excess = (1 - share) * wanted / zone_->speed;
-      residual = singular_value * rows.damping * (wanted / std::sqrt(1 + excess * excess) - speed);
+      const double asked = residual / singular_value;
+      const double allowed =
+          allowed_speed(speed + asked / rows.damping, depth, share, zone_->speed);
+      residual = singular_value * std::clamp(rows.damping * (allowed - speed),
+                                             std::min(share * asked, 0.0) - kBraking,
+                                             std::max(share * asked, 0.0) + kBraking);
     }
     take(row.data(), residual, share);
     pending_shares_[slot] = share;

@@ -2,6 +2,7 @@
 rate: 1000
 observer: {velocity: encoders}
 force_sensor: {frame: ft_sensor, tool_from_urdf: true}
+friction: {gain: 1.0, lookahead: 0.008, smoothing_speed: 0.002}
 tasks: [tool, posture]
 tool:
   type: motion_force

@@ -21,6 +21,7 @@ struct Joint {
   double upper = kInfinity;
   double velocity_limit = 0;  ///< Zero where the URDF gives none.
   double effort_limit = 0;    ///< Zero where the URDF gives none.
+  double damping = 0;         ///< From <dynamics>.
   /// The numeric attributes of this joint in the URDF's <opspace> blocks.
   std::map<std::string, double> properties;
   /// Those that name another joint: their own names end in "_joint".

@@ -29,7 +29,7 @@ struct SingularityZone {
   /// The singular value of the scaled Jacobian below which a direction starts to be given up.
   double width = 0.06;
   /// The joint speed, in rad/s, to which a nearly lost direction may drive the arm.
-  double speed = 1.0;
+  double speed = 0.8;
 };
 
 /// Takes one row j at a time. With W the inverse inertia that higher rows leave free, at first A⁻¹,

@@ -14,6 +14,7 @@ class EffortLimiter {
   void reset(Tick& tick, const JointVector* command);
   /// `wanted` includes gravity. Sets `tick.last_effort`, and returns what to send.
   const JointVector& apply(Tick& tick, JointVector wanted);
+  const JointVector& rate_limit() const { return rate_limit_; }
   const JointVector& command() const { return command_; }
 
  private:

@@ -8,6 +8,7 @@ constexpr double kOverspeed = 1.5;         // Times the limit,
 constexpr double kOverspeedTime = 0.01;    // for this many seconds, is a fault.
 constexpr double kOverrun = 0.1;           // rad past the range is a fault.
 constexpr double kBrakingEffort = 0.25;    // The share of the effort limit counted on to brake.
+constexpr double kLongestHorizon = 0.1;    // s
 constexpr double kLargestHoldError = 0.2;  // rad
 
 }  // namespace
@@ -48,8 +49,14 @@ void JointGuard::watch(Tick& tick) {
 
 // Works on the velocity that the accelerations are heading for. Speed limits scale all joints
 // alike, which keeps the tool on its path; the range stops only the joint that meets it.
-void JointGuard::limit(const Tick& tick, JointVector& acceleration) {
-  const double horizon = 1 / gain_;
+void JointGuard::limit(const Tick& tick, const JointVector& effort_rate,
+                       JointVector& acceleration) {
+  const JointVector effort = tick.last_effort - tick.dynamics.bias();
+  // An acceleration lasts at least as long as the effort rate limit takes to remove it.
+  double horizon = 1 / gain_;
+  if (settings_->drive == Drive::kEffort)
+    for (const int i : settings_->arm_joints)
+      horizon = std::max(horizon, std::min(std::abs(effort[i]) / effort_rate[i], kLongestHorizon));
   double scale = 1;
   for (const int i : settings_->arm_joints) {
     const double heading = std::abs(tick.v[i] + horizon * acceleration[i]);
@@ -77,7 +84,7 @@ void JointGuard::limit(const Tick& tick, JointVector& acceleration) {
       bounded = past > 0 ? std::min(bounded, -back) : std::max(bounded, back);
     }
     if (bounded == heading) continue;
-    acceleration[i] = gain_ * (bounded - tick.v[i]);
+    acceleration[i] = (bounded - tick.v[i]) / horizon;
     limiting_ = 1;
   }
 }

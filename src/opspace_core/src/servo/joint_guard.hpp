@@ -13,7 +13,7 @@ class JointGuard {
   /// Raises a fault for a joint that is well past a limit.
   void watch(Tick& tick);
   /// Changes the accelerations that would carry a joint past a limit.
-  void limit(const Tick& tick, JointVector& acceleration);
+  void limit(const Tick& tick, const JointVector& effort_rate, JointVector& acceleration);
 
   /// Starts braking from the present state.
   void start_hold(const Tick& tick);

@@ -27,6 +27,7 @@ void Observer::declare(const Setup& setup, const JointVector& motor_inertia, boo
   encoder_bandwidth_ = std::min(encoder_bandwidth_, rate / 3);
   section.number("encoder_bandwidth", encoder_bandwidth_, {0, rate, true}, "rad/s",
                  "Of that estimate.");
+  damping_check_.declare(section, motor_inertia);
   disturbance_ = compensation_ = JointVector::Zero(setup.model.size());
   section.signal("effort", compensation_.data(), setup.model.size(), "N m or N",
                  "What is added to cancel the disturbance.");
@@ -70,6 +71,8 @@ void Observer::correct(Tick& tick) {
     for (const int i : settings_->arm_joints)
       disturbance_[i] = inertia.col(i).dot(surprise) - net_effort_[i];
     velocity_ = tick.v;
+    if (!tick.fault)
+      damping_check_.update(disturbance_, surprise, tick.v, period, tick.dynamics.motor_inertia);
   }
 }
 
@@ -83,6 +86,7 @@ const JointVector& Observer::compensation(const Tick& tick) {
 
   double bandwidth = bandwidth_, fastest = 0, share = 1;
   for (const int i : settings_->arm_joints) fastest = std::max(fastest, std::abs(tick.v[i]));
+  fastest *= 1 - damping_check_.confirmed();  // Real damping keeps integral action stable.
   if (speed_gate_ > 0) bandwidth /= 1 + fastest * fastest / (speed_gate_ * speed_gate_);
   compensation_ -= smoothing(bandwidth, tick.period) * (disturbance_ + compensation_);
   for (const int i : settings_->arm_joints) {

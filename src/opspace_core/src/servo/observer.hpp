@@ -2,6 +2,7 @@
 // cancelled, and, if asked, the joint velocities from the encoders.
 #pragma once
 
+#include "damping_check.hpp"
 #include "opspace/hierarchy.hpp"
 #include "opspace/tick.hpp"
 
@@ -12,7 +13,7 @@ class Observer {
   void declare(const Setup& setup, const JointVector& motor_inertia, bool excluded);
   /// `keep` leaves the estimate in place, for a reset while the arm is under control.
   void reset(const Tick& tick, bool keep);
-  /// Before the dynamics are updated. May replace `tick.v`.
+  /// Before the dynamics are updated. May replace `tick.v` and the motor inertia.
   void correct(Tick& tick);
   /// The effort to add. In a fault it stays as it is, or fades if it may be pushing on something.
   const JointVector& compensation(const Tick& tick);
@@ -27,6 +28,7 @@ class Observer {
   int force_fault_ = 0, blocked_fault_ = 0;
   JointVector disturbance_, compensation_, position_, velocity_, delayed_effort_, net_effort_;
   JointVector acceleration_;
+  DampingCheck damping_check_;
 };
 
 }  // namespace opspace

@@ -48,9 +48,9 @@ class Move:
 MOVES = (
     Move("raise", 0, 5, shift=(0, 0, 0.4)),
     Move("crossover", 7, 32, roll=np.pi),
-    Move("turn", 33, 42, shift=(0, 0.5, 0), turn_degrees=(0, 0, 55)),
+    Move("turn", 33, 42, shift=(0, 0.5, 0), turn_degrees=(0, 0, 50)),
     Move("lower", 43, 48, shift=(0, 0, -0.25), turn_degrees=(-20, 0, 0)),
-    Move("present", 49, 54, shift=(0, 0.2, 0.35)),
+    Move("present", 49, 54, shift=(0, 0.14, 0.35)),
 )
 
 

@@ -44,13 +44,14 @@ def _sequence(link: Link) -> Steps:
 
 def _review(trace: Trace) -> list[Plot]:
     trace.add("force", trace["contact"][:, 2], "N")
+    trace.add("height", trace["tool0"][:, 2], "m")
     trace.add("amplified_push", _USER_GAIN * _PUSH * (trace.time >= _PUSH_TIME), "N")
     forces = [
         Curve("true.force", "on the wing"),
         Curve("true.amplified_push", "5 x handle", style="dashed"),
     ]
     heights = [
-        Curve("true.tool0", "true", 2),
+        Curve("true.height", "true"),
         Curve("tool.reference_pose", "reference", 2, style="dashed"),
     ]
     return [

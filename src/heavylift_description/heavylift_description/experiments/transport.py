@@ -30,9 +30,11 @@ def _runs(trial: Trial) -> list[Run]:
     def run(payload: str) -> Run:
         def review(trace: Trace) -> list[Plot]:
             wanted, _ = task.path(robot(payload), trace.time)
+            endpoint = trace["tool0"][:, :3]
+            trace.add("endpoint", endpoint, "m")
             trace.add("wanted", wanted, "m")
-            trace.add("error", np.linalg.norm(trace["tool0"][:, :3] - wanted, axis=1), "m")
-            joints = [Curve("true.effort", f"joint {i + 1}", i) for i in range(6)]
+            trace.add("error", np.linalg.norm(endpoint - wanted, axis=1), "m")
+            joints = [Curve("output.effort", f"joint {i + 1}", i) for i in range(6)]
             return [Plot(f"Motor efforts, {payload} payload", joints, unit="N m or N")]
 
         return task_run(payload, review=review)
@@ -45,7 +47,7 @@ def _judge(trial: Trial, traces: Mapping[str, Trace]) -> dict[str, float]:
     side = [
         Curve(source, label, 2, "light", style, x_source=source, x_index=1)
         for source, label, style in (
-            ("true.tool0", "true", "line"),
+            ("true.endpoint", "true", "line"),
             ("true.wanted", "wanted", "dashed"),
         )
     ]

@@ -1,4 +1,4 @@
-// Friction compensation by the observer of Friedland and Park (1992) and by feed-forward from a
+// Friction compensation by the observer of Friedland and Park, and by feed-forward from a
 // model (Becker 2006, sections 2.2.3.2, 2.3.2, 4.2.3 and 4.4).
 #include "friction_model.hpp"
 #include "opspace/filters.hpp"

@@ -64,6 +64,9 @@ def test_a_delay_equal_to_the_margin_uses_it_up():
     loop = JointLoop(1.0, 100.0, 0.0, 0.0, 14.14)
     assert loop.response().phase_margin == pytest.approx(65.5, abs=0.1)
     assert loop.response(np.radians(65.5) / 15.54).phase_margin == pytest.approx(0, abs=0.2)
+    assert loop.phase_margin(np.radians(425.5) / 15.54) == pytest.approx(-360, abs=0.2)
+    full = JointLoop(*TABLE_11[0])
+    assert full.phase_margin(0.01) == pytest.approx(full.response(0.01).phase_margin, abs=0.01)
 
 
 def test_table_15_gives_the_published_gains():

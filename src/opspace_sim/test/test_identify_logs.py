@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import yaml
+from adept_bringup.plant import adept_run
 from opspace.cli import main
 from opspace.log import Log, LogWriter
 from opspace.packages import share_directory
 
 import opspace
-from opspace_sim import FlatSurface, ForceSensor, Plant, advance
+from opspace_sim import FlatSurface, ForceSensor, Plant, Trial, advance
 
 URDF = share_directory("puma560_description") / "urdf" / "puma560.urdf.xacro"
 START = np.array([0, -0.8, 3.0, 0, 0.94, 0])
@@ -133,3 +134,29 @@ def test_stiffness_from_a_log_of_a_press(tmp_path, capsys):
     record(tmp_path / "log.mcap", {"tasks": ["tool"], "tool": tool}, press, [surface])
     found = identify(capsys, "environment", tmp_path / "log.mcap")
     assert found["stiffness"] == pytest.approx(2e4, rel=0.05)
+
+
+def test_beckers_models_from_a_log_of_the_adept(tmp_path, capsys):
+    path, run = tmp_path / "log.mcap", adept_run(None, 0)
+    controller = run.controller(Trial())
+    plant = run.plant(Trial(), controller)
+    with LogWriter(path) as log:
+        log.start_run(controller)
+        controller.reset(plant.q, plant.v)
+        for time in np.arange(0, 24, 0.02):
+            rates = np.array([0.5, -0.4, 0.02, 0]) * np.sin(np.array([1.0, 0.6, 0.8, 0]) * time)
+            controller.task("tool").send("joint_velocity", rates)
+            advance(plant, controller, 4)
+            log.flush()
+
+    def models(*options):
+        found = identify(capsys, "friction", path, *options)
+        opspace.Controller(plant.robot, {"tasks": ["rest"], "rest": {"type": "posture"}} | found)
+        return found["joint_friction"]["models"]
+
+    truth = plant.friction.dry(plant, np.full(4, 0.2))[1]
+    for source in ((), ("--estimate", "joint_friction.estimate")):
+        elbow = models("--model", "coulomb", "--joint", "joint2", *source)["joint2"]
+        assert elbow["coulomb"] + 0.2 * elbow["viscous"] == pytest.approx(truth, rel=0.1)
+    shoulder = models("--model", "position", "--coupled", "2", "--per-direction")["joint1"]
+    assert (shoulder["coupled_joint"], len(shoulder["coulomb"])) == ("joint2", 2)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from opspace.identify import DataError
-from opspace.tune.contact import Arm, Contact, force_loop
+from opspace.tune.contact import Arm, Contact, force_loop, ramp
 from opspace.tune.response import FREQUENCIES, Response, require
 
 GAINS = np.geomspace(1e-9, 1e3, 121)  # the range that is searched
@@ -46,18 +46,24 @@ def tune_admittance(
     resonance, a gain margin of 3, and a closed-loop peak of at most 1.3. `swings` are the same arm
     as it answers in large oscillations; the bound holds for them too.
     """
-    require({"bandwidth": min(bandwidth, 1e9), "stiffness": contact.stiffness})
+    require({"stiffness": contact.stiffness})
+    if not bandwidth >= 0.01:
+        raise DataError(f"bandwidth must be at least 0.01 Hz, not {bandwidth:g}")
     loop, modes = force_loop(arm, contact)
-    bounds, rate_limited = [], False
+    bounds: list[tuple[float, float, bool]] = []
+    rate_limited = False
     for each in (arm, *swings):
         for beyond in (contact, replace(contact, stiffness=0.0, damping=0.0)):
             candidate, own_poles = force_loop(each, beyond)
-            if _stable(own_poles):
-                bounds.append((*_bound(candidate), beyond is contact))
-            elif each is arm:
-                raise DataError("the joint loops are unstable by themselves; tune them first")
-            else:
+            if not _stable(own_poles):
+                if each is arm:
+                    raise DataError("the joint loops are unstable by themselves; tune them first")
+                # No gain is safe from such a swing. Bound the gain that would start one, by letting
+                # the target alone suffer its ramps.
                 rate_limited = True
+                calm = replace(each, kp=arm.kp, slew=0.0)
+                candidate = force_loop(calm, beyond)[0] * ramp(each.slew)
+            bounds.append((*_bound(candidate), beyond is contact))
     bound, frequency, touching = min(bounds)
     linear = min(bounds[:2])[0]
     ringing = np.abs(modes[-modes.real < RINGING * np.abs(modes)])

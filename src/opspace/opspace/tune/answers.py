@@ -22,14 +22,14 @@ def joints_answer(
     responses, rows = {}, []
     for name, loop in loops.items():
         response = responses[name] = loop.response(delay)
-        least = lightest[name].response(delay).phase_margin
-        rows.append([name, loop.inertia, response.bandwidth, response.phase_margin, least])
+        margin, least = loop.phase_margin(delay), lightest[name].phase_margin(delay)
+        rows.append([name, loop.inertia, response.bandwidth, margin, least])
         answer.notes.append(
             f"{name}: inertia {figure(loop.inertia)}, bandwidth {response.bandwidth:.2f} Hz, "
-            f"phase margin {response.phase_margin:.0f}° ({least:.0f}° at its least inertia)."
+            f"phase margin {margin:.0f}° ({least:.0f}° at its least inertia)."
         )
-        if min(least, response.phase_margin) < LEAST_PHASE_MARGIN:
-            answer.notes.append(f"{name}: TOO LITTLE MARGIN for this rate; lower the bandwidth.")
+        if min(least, margin) < LEAST_PHASE_MARGIN:
+            answer.notes.append(f"{name}: TOO LITTLE MARGIN; change the bandwidth or damping.")
     columns = ["joint", "inertia", "bandwidth (Hz)", "phase margin (°)", "at least inertia (°)"]
     answer.items += [Table(columns, rows), *_bode(responses, "from target to position")]
     return answer

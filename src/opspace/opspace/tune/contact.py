@@ -75,10 +75,9 @@ def force_loop(arm: Arm, contact: Contact) -> tuple[control.StateSpace, Array]:
     count = len(arm.kp)
     joints = np.eye(count)
     lag = _filter([1], [1, 1], arm.velocity_lag)
-    delay = _filter(*control.pade(1, 3), arm.delay)
-    # A ramp in place of each step is a moving average; this is its Padé approximant.
-    ramp = _filter([1], [1 / 12, 1 / 2, 1], arm.slew)
-    plant = _mechanism(arm, contact) * control.append(*[delay * ramp] * count)
+    numerator, denominator = control.pade(1, 3)
+    delay = _filter(numerator, denominator, arm.delay)
+    plant = _mechanism(arm, contact) * control.append(*[delay * ramp(arm.slew)] * count)
     sensing = control.append(control.ss([], [], [], joints), *[lag] * count)
     gains = np.hstack([np.diag(arm.kp), np.diag(arm.kd + arm.natural_damping)])
     feedback = control.ss([], [], [], gains) * sensing * np.eye(2 * count, 2 * count + 1)
@@ -92,6 +91,11 @@ def force_loop(arm: Arm, contact: Contact) -> tuple[control.StateSpace, Array]:
         frequency, width = 2 * np.pi * np.array(arm.notch)
         loop = loop * _filter([1, 0, 1], [1, width / frequency, 1], 1 / frequency)
     return loop, servo.poles()
+
+
+def ramp(duration: float) -> control.StateSpace:
+    """What turns each step into a ramp: a moving average, by its Padé approximant."""
+    return _filter([1], [1 / 12, 1 / 2, 1], duration)
 
 
 def _filter(numerator: list[float], denominator: list[float], time: float) -> control.StateSpace:

@@ -121,16 +121,21 @@ class GuidedTask:
 
         top = self.value("max_angular_speed" if axis.startswith("r") else "max_speed")
         top = min(top, (each("limits.velocity") / shares).min())
-        boundary = np.maximum(each("joint_friction.boundary"), 1e-9)
+        boundary = np.maximum(each("joint_friction.contact_boundary"), 1e-9)
         arms = []
         for speed in np.outer(SWINGS, top * shares):
             friction = self._friction(q, speed)
             added = each("joint_friction.contact_gain") * friction * np.minimum(speed / boundary, 1)
-            following = each("joint_friction.reference_share") * (added > 0) * (shares > 1e-3)
-            slope = following * friction * np.minimum(1 / boundary, 4 / (np.pi * speed))
-            compensation = each("joint_friction.contact_gain") * slope
+            slope = friction * np.minimum(1 / boundary, 4 / (np.pi * speed))
+            slope *= (added > 0) * (shares > 1e-3)
+            gain, following = (
+                each("joint_friction.contact_gain"),
+                each("joint_friction.reference_share"),
+            )
+            kp = arm.kp + gain * slope * each("joint_friction.contact_composite")
+            slope *= following  # What follows the measured speed only cancels the real friction.
             slew = 2 * float(((arm.kd * speed + added) / each("limits.effort_rate")).max())
-            arms.append(replace(arm, friction=slope, compensation=compensation, slew=slew))
+            arms.append(replace(arm, kp=kp, friction=slope, compensation=gain * slope, slew=slew))
         return arms
 
     def _friction(self, q: Array, speeds: Array) -> Array:
@@ -144,14 +149,17 @@ class GuidedTask:
         return np.maximum(np.array(sizes), 0)
 
     def _gains(self, joints: list[int], inertia: Array) -> tuple[Array, Array, Array]:
-        """kp, kd and natural damping in insertion mode, with the task's rules for those at 0."""
+        """kp, kd and natural damping in insertion mode, where damping left at 0 is critical."""
         keys = ("kp", "kd", "natural_damping")
         position, insertion = (
             np.array([np.atleast_1d(self.value(prefix + key)) for key in keys])[:, joints]
             for prefix in ("", "insertion.")
         )
         kp, kd, natural = np.where(insertion[0] > 0, insertion, position)
-        kp = np.where(kp > 0, kp, inertia * self.value("bandwidth") ** 2)
+        if not kp.all():
+            raise ConfigError(
+                f"the task {self.name!r} needs a kp for every joint; run `opspace tune joints`"
+            )
         third = np.where(kd + natural == 0, 2 * np.sqrt(kp * inertia) / 3, 0)
         return kp, kd + third, natural + 2 * third
 

@@ -32,6 +32,15 @@ class JointLoop:
         """Of both damping gains together, leaving the integral aside."""
         return float((self.kd + self.natural_damping) / (2 * np.sqrt(self.kp * self.inertia)))
 
+    def phase_margin(self, delay: float = 0.0) -> float:
+        """In degrees. Unlike a response's, it does not wrap round under a long delay."""
+        damping = self.kd + self.natural_damping
+        # |kp + j (damping ω - ki / ω)| = inertia ω², as a cubic in ω².
+        cubic = [-(self.inertia**2), damping**2, self.kp**2 - 2 * damping * self.ki, self.ki**2]
+        crossover = np.sqrt(max(root.real for root in np.roots(cubic) if not root.imag))
+        lead = np.arctan2(damping * crossover - self.ki / crossover, self.kp)
+        return float(np.degrees(lead - crossover * delay))
+
     def response(self, delay: float = 0.0) -> Response:
         """The loop opened at the effort, and closed from target to position.
 

@@ -10,11 +10,22 @@ from opspace.sequence import Link, Status, Steps, wait
 from opspace_sim.metrics import largest
 
 from adept_bringup.plant import adept_run
-from opspace_sim import Experiment, Metric, Part, Run, Trace, Trial, World, register
+from opspace_sim import (
+    Experiment,
+    Metric,
+    Part,
+    Run,
+    SimulationError,
+    Trace,
+    Trial,
+    World,
+    register,
+)
 
 Array = NDArray[np.float64]
 
 _DIRECTIONS = np.array([[0, -1], [-1, 0], [0, 1], [1, 0]], dtype=float)  # clockwise from above
+_LAPS = ("first lap", "second lap")  # The observers start from nothing, and learn in the first.
 _THESIS = {  # Tables 17 and 7
     "tool.kp": [400, 50, 160, 5],
     "tool.kd": 0,
@@ -67,14 +78,19 @@ def _path(trace: Trace) -> Array:
 
 def _runs(trial: Trial) -> list[Run]:
     side, speed = trial.settings["side"], trial.settings["speed"]
+    if not (0.01 <= side <= 0.2 and 0.005 <= speed <= 0.25):
+        raise SimulationError(
+            "experiment.side must be from 0.01 to 0.2 m and experiment.speed from 0.005 to"
+            f" 0.25 m/s, not {side} and {speed}"
+        )
     edge_time = side / speed
 
     def square(link: Link) -> Steps:
         yield from wait(link, 0.2, "rest")
         start = link.time
-        while (edges := (link.time - start) / edge_time + 1e-9) < 4:
-            link.task("tool").set_twist([*(speed * _DIRECTIONS[int(edges)]), 0, 0, 0, 0])
-            yield Status("square", edges / 4)
+        while (edges := (link.time - start) / edge_time + 1e-9) < 8:
+            link.task("tool").set_twist([*(speed * _DIRECTIONS[int(edges) % 4]), 0, 0, 0, 0])
+            yield Status(_LAPS[int(edges) // 4], edges / 4 % 1)
         link.task("tool").set_twist(np.zeros(6))
         yield from wait(link, 0.5, "rest")
 
@@ -83,7 +99,7 @@ def _runs(trial: Trial) -> list[Run]:
 
     return [
         adept_run(
-            square, 4 * edge_time, scene=[_Endpoint()], name=name, parameters=keys, review=review
+            square, 8 * edge_time, scene=[_Endpoint()], name=name, parameters=keys, review=review
         )
         for name, (keys, _) in _VARIANTS.items()
     ]
@@ -94,23 +110,31 @@ def _judge(trial: Trial, traces: Mapping[str, Trace]) -> dict[str, float]:
     corners = _corners(side)
     paths = [Curve(x=1e3 * corners[:, 0], y=1e3 * corners[:, 1], label="square", style="dashed")]
     errors = {}
+    trial.notes.append("Largest and mean error in mm, on the first lap and then on the second:")
     for name, trace in traces.items():
         path = _path(trace)
         error = square_error(path, side)
-        mean = float(np.mean(error[trace.during("square")]))
-        errors[name] = {"path_error": largest(error), "path_error_mean": mean}
-        published = f" (published: {_VARIANTS[name][1]} mm)" if _VARIANTS[name][1] else ""
-        trial.notes.append(
-            f"{name}: at most {largest(error) * 1e3:.2f} mm, mean {mean * 1e3:.2f} mm{published}."
-        )
-        paths.append(Curve(x=1e3 * path[::20, 0], y=1e3 * path[::20, 1], label=name))
+        first, second = (trace.during(lap) for lap in _LAPS)
+        if not second.any():
+            return {}
+        errors[name] = {
+            "path_error": largest(error),
+            "path_error_mean": error[first | second].mean(),
+        }
+        laps = [
+            f"{error[m].max() * 1e3:.1f} and {error[m].mean() * 1e3:.1f}" for m in (first, second)
+        ]
+        published = f" (published: {_VARIANTS[name][1]})" if _VARIANTS[name][1] else ""
+        trial.notes.append(f"{name}: {laps[0]}, then {laps[1]}{published}.")
+        x, y = 1e3 * path[second][::20].T
+        paths.append(Curve(x=x, y=y, label=name))
     missed = np.linalg.norm(_path(traces["as configured"])[:, None] - corners, axis=2).min(axis=0)
     trial.require(missed.max() < side / 10, "the tool did not go around the whole square")
-    caption = "All but the first run have the thesis's 1 Hz joint gains. The first is judged."
+    caption = "The run 'as configured' is judged, over both laps. The others have Table 17's gains."
     curves = [Curve("true.path_error", name, run=name) for name in traces]
     trial.figures += [
         Plot("Distance from the square", curves, "mm", 1000, caption=caption),
-        Plot("The paths from above", paths, "mm", x_label="mm", equal_axes=True),
+        Plot("The second lap from above", paths, "mm", x_label="mm", equal_axes=True),
     ]
     return errors["as configured"]
 

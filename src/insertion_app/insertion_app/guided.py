@@ -13,14 +13,15 @@ from insertion_app.sequence import Progress, enter_insertion_mode
 def supervise(link: Link, plan: Plan, progress: Progress | None = None) -> Steps:
     """Enter insertion mode, and end when the lugs rest at the plan's depth and slide.
 
-    Both count from the first touch. However it ends, the person keeps control of the payload.
+    Depth counts from the first touch, and the slide from where the lugs were half that deep.
+    However it ends, the person keeps control of the payload.
     """
     progress = progress or Progress()
     yield from enter_insertion_mode(link, plan)
     progress.attempt = 1
     hand = Hand(link, plan)
     deadline = link.time + plan.timeout
-    touch = None
+    touch, entry = None, hand.position
     while True:
         yield Status("approach" if touch is None else "contact")
         hand.sense()
@@ -31,7 +32,10 @@ def supervise(link: Link, plan: Plan, progress: Progress | None = None) -> Steps
         if touch is not None:
             # The payload may have been askew then, so its present axes are the better guess.
             moved = (hand.position - touch[0]) @ hand.rotation + touch[1]
-            progress.slide, progress.depth = float(moved[1]), float(moved[2])
+            progress.depth = float(moved[2])
+            if progress.depth < plan.depth / 2:
+                entry = hand.position
+            progress.slide = float((hand.position - entry) @ hand.rotation[:, 1])
             deep = progress.depth >= plan.depth
             at_stop = progress.slide >= plan.slide and hand.force[1] > hand.force[2] / 2
             if deep and hand.still and (at_stop or plan.slide == 0):

@@ -104,6 +104,10 @@ class Hand:
         wrench = np.concatenate([self.plan.axes @ force, self.plan.axes[:, 2] * moment])
         self.task.send("handle_wrench", wrench / self._gain)
 
+    def let_go(self) -> None:
+        if not self.link.fault:
+            self.task.send("handle_wrench", np.zeros(6))
+
     def _pose(self) -> tuple[Array, Array]:
         position, quaternion = self.task.pose
         rotation = Rotation.from_quat(quaternion).as_matrix()

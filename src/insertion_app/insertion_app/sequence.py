@@ -16,6 +16,7 @@ from insertion_app.plan import Plan
 from insertion_app.spiral import spiral
 
 _RETRIED = ("jam", "not_found")
+_BACKED_OUT = (*_RETRIED, "no_contact", "force_limit", "timeout")
 
 
 @dataclass
@@ -32,27 +33,18 @@ class Progress:
 def insert(link: Link, plan: Plan, progress: Progress | None = None) -> Steps:
     """Insert a payload that hangs free before its fixture. Returns the `Progress`.
 
-    On a cancel or a fault the hand lets go at once. After any other abort it first backs the
-    payload out to where it started.
+    When the insertion itself fails, the payload is first backed out to the height of its start.
+    On a cancel, a fault or a lost controller, the hand lets go at once.
     """
     progress = progress or Progress()
     yield from enter_insertion_mode(link, plan)
     steps = Insertion(link, plan, progress)
     try:
-        while True:
-            progress.attempt += 1
-            try:
-                yield from steps.attempt()
-                break
-            except Abort as abort:
-                if abort.cause in ("cancelled", "fault", "refused"):
-                    raise
-                yield from steps.back_off()
-                if abort.cause not in _RETRIED or progress.attempt >= plan.max_attempts:
-                    raise
-    finally:
-        if not link.fault:
-            link.task(plan.task).send("handle_wrench", np.zeros(6))
+        yield from steps.until_inserted()
+    except Abort:
+        steps.hand.let_go()
+        raise
+    steps.hand.let_go()
     yield from wait(link, 2 * plan.dwell, "release")
     return progress
 
@@ -72,7 +64,7 @@ def enter_insertion_mode(link: Link, plan: Plan) -> Steps:
 
 
 class Insertion:
-    """The steps of one attempt, and the way back."""
+    """The steps of an attempt, and the way back."""
 
     def __init__(self, link: Link, plan: Plan, progress: Progress) -> None:
         self.link, self.plan, self.progress = link, plan, progress
@@ -82,10 +74,23 @@ class Insertion:
         self._touched = False
         self._entry: float | None = None  # where along the slot the lugs went in
 
+    def until_inserted(self) -> Steps:
+        while True:
+            self.progress.attempt += 1
+            try:
+                yield from self.attempt()
+                return
+            except Abort as abort:
+                if abort.cause not in _BACKED_OUT:
+                    raise
+                yield from self.back_off()
+                if abort.cause not in _RETRIED or self.progress.attempt >= self.plan.max_attempts:
+                    raise
+
     def attempt(self) -> Steps:
         # A lug that lands in its opening never feels the surface, so its depth cannot be known and
         # the attempt fails. Each retry therefore lands somewhere else.
-        retry = max(self.progress.attempt - 1, 0)
+        retry = self.progress.attempt - 1
         shift = self.plan.retry_shift * math.ceil(retry / 2) * (-1) ** retry
         yield from self.touch(shift)
         yield from self.search(abs(shift))
@@ -100,7 +105,8 @@ class Insertion:
         hand, plan = self.hand, self.plan
         start = hand.locate(self._start)
         target = np.array([start[0] + shift, start[1], 0.0])
-        while math.dist(hand.position[:2], target[:2]) > plan.retry_shift / 4:
+        hand.watch()
+        while math.dist(hand.position[:2], target[:2]) > plan.retry_shift / 4 and not hand.stopped:
             hand.push(0.0, rates=hand.toward(target))
             yield from self._step("shift")
         hand.watch()

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from insertion_app.fixtures import Fixture
 from insertion_app.geometry import Array
-from opspace_sim import Part, Plant, World
+from opspace_sim import Part, Plant, SimulationError, World
 
 Pushes = Iterator[Array]
 
@@ -55,12 +55,18 @@ class Operator(Part):
         sight_error: float = 0.005,
         blind_reach: float | None = None,
     ) -> None:
+        if not (0 <= delay <= 2 and 0 <= sight_error <= 0.05):
+            raise SimulationError(
+                "the operator's delay must be from 0 to 2 s and its sight_error from 0 to 0.05 m,"
+                f" not {delay} and {sight_error}"
+            )
         self.fixture, self.skill, self.start_time, self.delay = fixture, skill, start_time, delay
         self.blind = blind_reach is not None
         self.doubt = sight_error if blind_reach is None else blind_reach
         self.mobility = (1.0, 1.0)
         """m/s per N and rad/s per N m in free space, as practice on the robot has taught."""
         self.stage = "wait"
+        self._pushed = 0.0
         self.done = False
         self._span = float(np.ptp(fixture.tips[:, 1]))
 
@@ -137,7 +143,7 @@ class Operator(Part):
         surface, turn_rate, time = self._felt[0, 2], 7.0, 0.0
         while self._felt[0, 2] < surface + skill.drop / 2:
             # Circles that widen to twice the doubt, about where the hole seems to be.
-            radius = self.doubt * (0.9 + 0.4 * time % 1.1)
+            radius = max(self.doubt, 0.002) * (0.9 + 0.4 * time % 1.1)
             outward = np.array([math.cos(turn_rate * time), math.sin(turn_rate * time)])
             around = np.array([-outward[1], outward[0]])
             speed = turn_rate * radius * around + (radius * outward - self._seen[0, :2]) / 2

@@ -43,7 +43,7 @@ def operated(
     def review(trace: Trace) -> list[Plot]:
         trace.add("handle", trace["operator"][:, :3], "N")
         curves = [Curve("true.handle", s, i) for i, s in enumerate(("across", "along", "inward"))]
-        return [*cell.review(trace), Plot("The operator's push", curves, unit="N")]
+        return [*cell.review(name, trace), Plot(f"The operator's push: {name}", curves, unit="N")]
 
     run = cell.run(follow, 10.0, offset, turn, [operator], name=name, review=review)
     keys = run.controller(trial).config

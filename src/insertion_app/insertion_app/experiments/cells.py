@@ -47,10 +47,10 @@ class Cell:
         """A run whose lugs start at `offset` and `turn` in the fixture's frame."""
         pose = self.robot().pose(np.array(self.start), "lug_centre")
         scene = Scene(self.fixture, self.plan.axes, pose, offset, turn)
-        options.setdefault("review", self.review)
+        options.setdefault("review", partial(self.review, options.get("name", "run")))
         return self.make_run(sequence, duration, start=self.start, scene=[scene, *parts], **options)
 
-    def review(self, trace: Trace) -> list[Plot]:
+    def review(self, run: str, trace: Trace) -> list[Plot]:
         positions, rotations = lug_poses(trace)
         tips = self.fixture.tips
         names = ["peg"] if len(tips) == 1 else ["rear", "front"]
@@ -60,7 +60,7 @@ class Cell:
 
         def of_lugs(title: str, index: int, caption: str) -> Plot:
             curves = [Curve(f"true.{name}", name, index) for name in names]
-            return Plot(title, curves, unit="mm", scale=1000, caption=caption)
+            return Plot(f"{title}: {run}", curves, unit="mm", scale=1000, caption=caption)
 
         directions = ("across", "along", "inward")
         return [
@@ -68,7 +68,7 @@ class Cell:
             of_lugs("Across", 0, "Each tip's distance from the middle of its opening."),
             of_lugs("Along", 1, "Each tip's travel along the slot."),
             Plot(
-                "Force on the fixture",
+                f"Force on the fixture: {run}",
                 [Curve("true.force", label, index) for index, label in enumerate(directions)],
                 unit="N",
             ),

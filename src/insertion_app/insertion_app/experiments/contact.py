@@ -39,7 +39,7 @@ def _review(name: str, trace: Trace) -> list[Plot]:
     predicted = _PUSH / gain
     band = (0.85 * predicted, 1.15 * predicted)
     caption = f"Along the push. The admittance predicts {predicted:g} N."
-    plots = [Plot("Contact force", [Curve("true.force")], "N", band=band, caption=caption)]
+    plots = [Plot(f"Contact force: {name}", [Curve("true.force")], "N", band=band, caption=caption)]
     if name == "corner":
         path = 1e3 * lug_poses(trace)[0][::10]
         curves = [Curve(x=path[:, 0], y=path[:, 1], label="peg")]

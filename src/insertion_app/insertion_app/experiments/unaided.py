@@ -29,8 +29,7 @@ def random_start(cell: Cell, seed: int, gap: float, turns: ArrayLike) -> tuple[A
 
 def _runs(cell: Cell, gap: float, turns: ArrayLike, duration: float, trial: Trial) -> list[Run]:
     offset, turn = random_start(cell, trial.seed, gap, turns)
-    if trial.settings["miss"]:
-        offset[0] += trial.settings["miss"]
+    offset[0] += trial.settings["miss"]
     trial.notes.append(
         f"The lugs start at {np.round(offset * 1e3, 1)} mm (across, along, inward), turned by"
         f" {np.round(np.degrees(turn), 2)} degrees about those axes."

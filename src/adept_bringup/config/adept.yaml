@@ -1,6 +1,6 @@
-# The AdeptOne, with either payload. The rate, the admittance, the user gain and the shares of
-# friction fed forward in contact are those of Becker (2006). The joint gains are stiffer than the
-# thesis's, which were held to 1 Hz to imitate the heavy-lift manipulator.
+# The AdeptOne, with either payload. The rate, the linear admittance, the user gain and the sensors'
+# range are those of Becker (2006). The joint gains are stiffer than Table 17's, which were held to
+# 1 Hz to imitate the heavy-lift manipulator.
 rate: 200
 force_sensor: {frame: contact_sensor, tool_from_urdf: true, max_force: 222}
 force_sensors: [handle]
@@ -11,8 +11,8 @@ tool:
   type: guided
   frame: tool0
   kp: [4000, 900, 3000, 100]
-  kd: [0, 0, 0, 0]
   natural_damping: [300, 60, 150, 6]
+  # Soft enough for the highest contact admittance of Table 10, 0.01 m/s per N.
   insertion:
     kp: [800, 240, 4000, 200]
     natural_damping: [115, 30, 100, 8]
@@ -31,6 +31,8 @@ joint_friction:
   adaptation_gain: [5, 5, 20, 5]
   exponent: [1.5, 1.5, 1.1, 1.5]
   per_direction: true
-  contact_gain: [0.9, 0.9, 0.8, 0]
+  contact_gain: [0.75, 0.75, 0.75, 0]  # less than the least friction that wear may leave
   reference_share: 1
-  boundary: [0.04, 0.04, 0.015, 0.02]
+  boundary: [0.01, 0.01, 0.004, 0.02]
+  # In contact the reference's speed follows the force, so a narrow boundary is a high force gain.
+  contact_boundary: [0.02, 0.02, 0.015, 0.02]

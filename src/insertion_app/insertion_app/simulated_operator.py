@@ -140,10 +140,10 @@ class Operator(Part):
 
     def _stir(self) -> Pushes:
         skill, self.stage = self.skill, "stir"
-        surface, turn_rate, time = self._felt[0, 2], 7.0, 0.0
-        while self._felt[0, 2] < surface + skill.drop / 2:
+        surface, turn_rate, time = self._felt[0, 2], 6.0, 0.0
+        while self._felt[0, 2] < surface + 1.5 * _FEEL_RESOLUTION:
             # Circles that widen to twice the doubt, about where the hole seems to be.
-            radius = max(self.doubt, 0.002) * (0.9 + 0.4 * time % 1.1)
+            radius = max(self.doubt, 0.002) * (0.6 + 0.4 * time % 1.4)
             outward = np.array([math.cos(turn_rate * time), math.sin(turn_rate * time)])
             around = np.array([-outward[1], outward[0]])
             speed = turn_rate * radius * around + (radius * outward - self._seen[0, :2]) / 2
@@ -156,20 +156,28 @@ class Operator(Part):
         skill = self.skill
         side = -1.0 if self._seen[:, 0].mean() < 0 else 1.0
         target = np.zeros((2, 3))
-        target[:, 0] = side * (self.doubt * (1 + _FEEL_ERROR) + self.fixture.clearance + 0.002)
+        target[:, 0] = side * (self.doubt * (1 + _FEEL_ERROR) + self.fixture.clearance + 0.005)
         if skill.locate and not self.blind:
             target[1, 0] += side * 2 * self.doubt
         yield from self._aim(target)
         yield from self._until("touch", self._press(), self._stopped)
-        surface = self._felt[:, 2]
+        landed = self._felt
 
         def dropped(depth: float) -> Callable[[], bool]:
-            return lambda: bool((self._felt[:, 2] - surface > depth).all())
+            # A lug that landed in its opening has no drop left to feel, but it is seen to be deep.
+            deep = math.inf if self.blind else self.doubt + depth
+            return lambda: bool(
+                ((self._felt[:, 2] - landed[:, 2] > depth) | (self._seen[:, 2] > deep)).all()
+            )
+
+        def rear_in() -> bool:
+            blocked = self._pushed > 1.2 and abs(self._felt[0, 0] - landed[0, 0]) < 0.003
+            return blocked or dropped(skill.drop)()
 
         reach = 2 * abs(target[0, 0]) + (0.0 if self.blind else 0.02)
         if skill.locate:
             across = self._across((1, 1), bearing=(1, 0))
-            yield from self._sweep("sweep", 0, -side * across, reach, dropped(skill.drop))
+            yield from self._sweep("sweep", 0, -side * across, reach, rear_in)
             yield from self._until("locate", self._press(skill.slide), self._stopped)
             askew = self._seen[1, 0] - (self._seen[0, 0] if self.blind else 0.0)
             twist = -math.copysign(1, askew) * self._across((0, 1), bearing=(0, 1))
@@ -204,7 +212,7 @@ class Operator(Part):
         forward: float = 0.0,
     ) -> Pushes:
         """Press and push across until `done`, turning back whenever `lug` has gone too far."""
-        origin = self._felt[lug, 0]
+        origin, self._pushed = self._felt[lug, 0], 0.0
 
         def over() -> bool:
             gone = np.sign(push[0]) * (self._felt[lug, 0] - origin)

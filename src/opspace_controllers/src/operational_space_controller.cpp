@@ -98,14 +98,20 @@ class OperationalSpaceController : public controller_interface::ChainableControl
   }
 
   CallbackReturn on_deactivate(const State&) override {
-    parts_->inbox.close();
-    parts_->hardware.stop(command_interfaces_);
+    if (parts_ && parts_->inbox.is_open()) {
+      parts_->inbox.close();
+      parts_->hardware.stop(command_interfaces_);
+    }
     return CallbackReturn::SUCCESS;
   }
 
   CallbackReturn on_cleanup(const State&) override { return release(); }
-  CallbackReturn on_shutdown(const State&) override { return release(); }
-  CallbackReturn on_error(const State&) override { return release(); }
+  CallbackReturn on_error(const State& state) override { return on_shutdown(state); }
+
+  CallbackReturn on_shutdown(const State& state) override {
+    on_deactivate(state);
+    return release();
+  }
 
  protected:
 // Interfaces over plain numbers are the form that every Jazzy release of ros2_control has.
@@ -176,7 +182,6 @@ class OperationalSpaceController : public controller_interface::ChainableControl
   CallbackReturn release() {
     if (!parts_) return CallbackReturn::SUCCESS;
     parts_->inbox.close();
-    parts_->hardware.stop(command_interfaces_);
     parameters_->detach();
     parts_.reset();
     return CallbackReturn::SUCCESS;

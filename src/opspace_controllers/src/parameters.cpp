@@ -50,9 +50,8 @@ opspace::Value from_ros(const std::string& name, const rclcpp::ParameterValue& v
       return value.get<std::vector<double>>();
     case rclcpp::PARAMETER_STRING_ARRAY:
       return value.get<std::vector<std::string>>();
-    case rclcpp::PARAMETER_NOT_SET:  // How rcl reads an empty list.
-      return std::vector<std::string>();
     default:
+      // The command line gives an empty list an arbitrary type.
       if (rclcpp::to_string(value) == "[]") return std::vector<std::string>();
       throw opspace::ConfigError(
           name + ": must be a number, a text, a flag, or a list of numbers or texts");

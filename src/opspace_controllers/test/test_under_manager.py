@@ -197,7 +197,7 @@ class TestTorqueArm:
         assert all(word in errors for word in words), errors
 
     def test_parameters_change_only_to_good_values(self, rig):
-        settings = config(**{"tool.force_axes": [], "tool.max_jerk": "1e2"})
+        settings = config(**{"tool.force_axes": [""], "tool.max_jerk": "1e2"})
         ours = Remote(rig, next(NAMES), settings)
         assert ours.get("tool.max_jerk") == 100
         assert ours.set("tool.bandwidth", 40).successful

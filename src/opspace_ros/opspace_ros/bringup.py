@@ -105,6 +105,7 @@ def robot_launch(
         ("config", str(config), "The controller's YAML.", None),
         ("namespace", "", "Namespace of all nodes.", None),
         ("prefix", "", "Prefix of link and joint names, if the xacro takes one.", None),
+        ("activate", "true", "False only configures the controller, so brakes stay on.", _BOOLEAN),
         ("rviz", "true", "Whether to start rviz.", _BOOLEAN),
         ("record", "", "Folder in which to record every tick, as a bag.", None),
         *((name, value, "Passed to xacro.", None) for name, value in xacro_arguments.items()),
@@ -144,7 +145,7 @@ def _actions(context: LaunchContext, robot: _Robot) -> list[Action]:
     parameters["/**/controller_manager"]["ros__parameters"]["use_sim_time"] = lock_step
     (folder / "controllers.yaml").write_text(_ros_yaml(parameters), encoding="utf-8")
 
-    nodes = _control_nodes(urdf, folder / "controllers.yaml")
+    nodes = _control_nodes(urdf, folder / "controllers.yaml", given["activate"].lower() == "true")
     if given["hardware"] == "simulated":
         nodes.append(_simulator(robot, given, folder / "robot.urdf", lock_step))
     for application in robot.applications:
@@ -193,11 +194,24 @@ def _ros_yaml(parameters: Mapping[str, Any]) -> str:
     return yaml.dump(json.loads(json.dumps(parameters)), Dumper=Dumper, allow_unicode=True)
 
 
-def _control_nodes(urdf: str, parameters: Path) -> list[Action]:
+def _control_nodes(urdf: str, parameters: Path, activate: bool) -> list[Action]:
     def stop_on_failure(event: Any, _: LaunchContext) -> list[Action]:
         return [Shutdown(reason="a controller did not start")] if event.returncode else []
 
-    timeouts = ("--service-call-timeout", "--switch-timeout")
+    def spawner(*arguments: str) -> Action:
+        timeouts = [f"--{kind}-timeout={_START_TIMEOUT}" for kind in ("service-call", "switch")]
+        return Node(
+            package="controller_manager",
+            executable="spawner",
+            arguments=[*arguments, *timeouts],
+            output="screen",
+            on_exit=stop_on_failure,
+        )
+
+    if activate:
+        spawners = [spawner(setup_files.BROADCASTER, setup_files.CONTROLLER)]
+    else:
+        spawners = [spawner(setup_files.BROADCASTER), spawner(setup_files.CONTROLLER, "--inactive")]
     return [
         Node(
             package="robot_state_publisher",
@@ -211,17 +225,7 @@ def _control_nodes(urdf: str, parameters: Path) -> list[Action]:
             output="screen",
             on_exit=Shutdown(reason="controller_manager ended"),
         ),
-        Node(
-            package="controller_manager",
-            executable="spawner",
-            arguments=[
-                setup_files.BROADCASTER,
-                setup_files.CONTROLLER,
-                *(word for option in timeouts for word in (option, _START_TIMEOUT)),
-            ],
-            output="screen",
-            on_exit=stop_on_failure,
-        ),
+        *spawners,
     ]
 
 

@@ -77,12 +77,24 @@ def _mock_block(controller: opspace.Controller, start: Mapping[str, float]) -> E
         add_state(joint, "position", start.get(name, min(max(0.0, lower), upper)))
         add_state(joint, "velocity")
         add_state(joint, "effort")
+    readings: dict[str, float] = dict.fromkeys(_names(config.get("ros.load_cells")), 0.0)
     for section in controller.force_sensors:
-        name = str(config.get(f"ros.{section}.interface", section))
-        sensor = ET.SubElement(block, "sensor", name=name)
-        for channel in _WRENCH:
-            add_state(sensor, channel)
+        sensor = config.get(f"ros.{section}.interface", section)
+        readings |= {f"{sensor}/{channel}": 0.0 for channel in _WRENCH}
+    for name in _names(config.get("ros.accelerometer")):
+        for axis, value in zip("xyz", -robot.gravity, strict=True):
+            readings[f"{name}/linear_acceleration.{axis}"] = value
+    sensors: dict[str, ET.Element] = {}
+    for interface, value in readings.items():
+        name, _, channel = interface.rpartition("/")
+        if name not in sensors:
+            sensors[name] = ET.SubElement(block, "sensor", name=name)
+        add_state(sensors[name], channel, value)
     return block
+
+
+def _names(value: Any) -> list[str]:
+    return [name for name in (value if isinstance(value, list) else [value]) if name]
 
 
 def manager_parameters(controller: opspace.Controller) -> dict[str, Any]:

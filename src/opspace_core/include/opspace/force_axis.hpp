@@ -1,7 +1,12 @@
 // One axis of force or moment control: approach, impact, contact and loss of contact
-// (Jamisola et al. 2002, sections 2 and 5).
+// (Jamisola et al. 2002, sections 2 and 5). In contact it runs a PI law or an Active Observer.
 #pragma once
 
+#include <array>
+
+#include "opspace/active_observer.hpp"
+#include "opspace/compliance_estimator.hpp"
+#include "opspace/passivity_guard.hpp"
 #include "opspace/setup.hpp"
 
 namespace opspace {
@@ -15,6 +20,8 @@ struct ForceAxisSettings {
   double approach_speed, approach_distance, lost_distance, max_lag;
   double threshold, contact_speed;
   double proportional = 0, integral = 10, damping = 80, target_bandwidth = 40;
+  bool observer = false;
+  double settling_time = 0.2;
 };
 
 /// Forces are robot on surface; everything is along the axis.
@@ -24,20 +31,29 @@ struct AxisState {
   double displacement;  ///< Since the last tick.
   double mass;          ///< Effective mass, 1 / (j A⁻¹ jᵀ).
   bool sensor_changing;
+  /// Without the sensor's filters, if it is at hand. It damps the ringing of a hard contact.
+  double raw_force = kNaN;
 };
 
 struct AxisDemand {
   double acceleration = 0;
-  double feed_forward = 0;  ///< The force that the surface is expected to return.
+  double feed_forward = 0;   ///< The force that the surface is expected to return.
+  bool integrating = false;  ///< For Hierarchy::mark_integrating.
 };
 
 class ForceAxis {
  public:
   /// In kFree the axis belongs to motion control; in kHold it keeps its place.
   enum class Phase { kFree, kHold, kApproach, kImpact, kContact };
-  enum class Trouble { kNone, kNoContact, kContactLost, kBlocked, kSensorFrozen };
+  enum class Trouble { kNone, kNoContact, kContactLost, kBlocked, kSensorFrozen, kChatter };
+  /// The fault code of each Trouble.
+  using Faults = std::array<int, 6>;
+  static Faults declare_faults(const Setup& setup);
 
-  void release() { phase_ = Phase::kFree; }
+  void release() {
+    phase_ = Phase::kFree;
+    trouble_ = Trouble::kNone;
+  }
   /// Takes the axis from motion control, which was `lag` behind a reference moving at `velocity`.
   void take_over(double lag, double velocity, const ForceAxisSettings& settings);
   /// A zero target complies while `touching` (through any axis), and otherwise holds its place.
@@ -52,11 +68,22 @@ class ForceAxis {
   double direction() const { return direction_; }
   /// The force that it follows: the target, smoothed.
   double reference() const { return phase_ == Phase::kContact ? reference_ : 0; }
+  /// The estimate, in N/m or N m/rad. Zero out of contact, while unknown, and under the PI law.
+  double stiffness() const;
+  /// The share of the estimated compliance that the passivity guard withholds from the gains.
+  double backoff() const { return phase_ == Phase::kContact ? 1 - guard_.share() : 0; }
+  /// The observer's estimates: the input disturbance, and the measurement's variance.
+  double disturbance() const { return phase_ == Phase::kContact ? observer_.disturbance() : 0; }
+  double variance() const { return phase_ == Phase::kContact ? observer_.variance() : 0; }
 
  private:
   void switch_phase(double target, bool touching, const AxisState& state,
-                    const ForceAxisSettings& settings);
+                    const ForceAxisSettings& settings, double period);
   void enter(Phase phase, const AxisState& state);
+  void learn(double target, const AxisState& state, const ForceAxisSettings& settings,
+             double period);
+  AxisDemand press_with_observer(double target, const AxisState& state,
+                                 const ForceAxisSettings& settings, double period);
   AxisDemand press(double target, const AxisState& state, const ForceAxisSettings& settings,
                    double period);
 
@@ -65,7 +92,15 @@ class ForceAxis {
   bool had_contact_ = false;
   double direction_ = 0, time_in_phase_ = 0, travel_ = 0, blind_travel_ = 0;
   double lag_ = 0, speed_ = 0;
-  double reference_ = 0, half_smoothed_ = 0, integral_ = 0;
+  double reference_ = 0, half_smoothed_ = 0, eased_target_ = 0, integral_ = 0;
+  bool fresh_ = true;
+  double smooth_force_ = 0, time_apart_ = 0, time_touching_ = 0, rest_ = 0, retreats_ = 0;
+
+  ActiveObserver observer_;
+  ComplianceEstimator estimator_;
+  PassivityGuard guard_;
+  double compliance_ = 0, learnt_target_ = 0, surface_speed_ = 0, smooth_velocity_ = 0,
+         half_velocity_ = 0, fast_ = 0;
 };
 
 }  // namespace opspace

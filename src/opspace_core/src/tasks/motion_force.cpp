@@ -38,6 +38,10 @@ class MotionForce : public Task {
     setup.signal("wrench", wrench_.data(), 6, "N, N m", "Robot on surface, in the task frame.");
     setup.signal("reference_wrench", reference_wrench_.data(), 6, "N, N m",
                  "The smoothed target of the axes in contact.");
+    setup.signal("stiffness", &stiffness_, 1, "N/m",
+                 "The observer's estimate, along the stiffest force axis; 0 while unknown.");
+    setup.signal("backoff", &backoff_, 1, "",
+                 "How far the passivity guard has cut the force gains, from 0 to 1.");
     setup.signal("singularity", &singularity_, 1, "",
                  "Distance from singularity, to compare with `singularity.width`.");
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the pose target.");
@@ -64,6 +68,8 @@ class MotionForce : public Task {
     if (force_frame_ != motion_frame_) tick.dynamics.frame_state(force_frame_, separate_point_);
     write_pose(motion_.pose, pose_.data());
     const Pose& frame = force_point().pose;
+    stiffness_ = std::max({axes_[0].stiffness(), axes_[1].stiffness(), axes_[2].stiffness()});
+    backoff_ = std::max({axes_[0].backoff(), axes_[1].backoff(), axes_[2].backoff()});
     if (sensor_) wrench_ = rotated(frame.rotation.transpose(), sensor_->wrench(frame.position));
   }
 
@@ -114,10 +120,7 @@ class MotionForce : public Task {
     setup.request("wrench", {6},
                   "Robot on surface, in the task frame. Zero returns every axis to the pose.",
                   [this](Values values) { return set_wrench(values); });
-    faults_ = {0, setup.fault("no_contact", "An approach found no surface."),
-               setup.fault("contact_lost", "Contact was lost and not found again."),
-               setup.fault("blocked", "An approach was stopped by something the sensor missed."),
-               setup.fault("force_sensor_stale", "A force sensor fell silent or froze.")};
+    faults_ = ForceAxis::declare_faults(setup);
   }
 
   Refusal set_wrench(Values values) {
@@ -223,21 +226,25 @@ class MotionForce : public Task {
     coupling_ += smoothing(coupling_bandwidth_, tick.period) * (wrench_ - coupling_);
     Vector6 feed_forward = coupling_ - baseline_, contact = feed_forward;
 
+    const Vector6 raw = rotated(to_task, sensor_->unfiltered_wrench(point.pose.position));
     const bool in_contact = touching();
     for (int i = 0; i < 6; ++i) {
       ForceAxis& axis = axes_[i];
       if (axis.phase() == Phase::kFree) continue;
       rows_.jacobian.row(i) =
           to_task.row(i % 3).lazyProduct(point.jacobian.middleRows<3>(i / 3 * 3));
-      const AxisState state{wrench_[i], twist[i], step[i],
-                            hierarchy.effective_mass(rows_.jacobian.row(i)), sensor_->changing()};
+      const AxisState state{
+          wrench_[i],          twist[i], step[i], hierarchy.effective_mass(rows_.jacobian.row(i)),
+          sensor_->changing(), raw[i]};
       const MotionLimits& limits =
           i < 3 ? trajectory_.linear_limits() : trajectory_.angular_limits();
       const AxisDemand demand = axis.update(target_[i], in_contact, state, settings_[i / 3],
                                             bandwidth_[i], limits.acceleration, tick.period);
       rows_.acceleration[i] = demand.acceleration - bias[i];
       feed_forward[i] = demand.feed_forward;
-      contact[i] = axis.phase() >= Phase::kImpact ? wrench_[i] : demand.feed_forward;
+      if (demand.integrating) hierarchy.mark_integrating();
+      contact[i] = axis.phase() >= Phase::kImpact ? (demand.integrating ? raw[i] : wrench_[i])
+                                                  : demand.feed_forward;
       reference_wrench_[i] = axis.reference();
       if (presses(i)) phase_ = std::max(phase_, static_cast<int>(axis.phase()) - 1.0);
       tick.raise(faults_[static_cast<int>(axis.trouble())]);
@@ -257,7 +264,7 @@ class MotionForce : public Task {
   Vector6 bandwidth_;
   std::array<ForceAxisSettings, 2> settings_{ForceAxisSettings::for_forces(),
                                              ForceAxisSettings::for_moments()};
-  std::array<int, 5> faults_{};  // By ForceAxis::Trouble.
+  ForceAxis::Faults faults_{};
 
   const ForceSensor* sensor_ = nullptr;
   PoseTrajectory trajectory_;
@@ -268,6 +275,7 @@ class MotionForce : public Task {
   bool engaged_ = false;
   Vector6 target_, baseline_, coupling_;
   Vector6 lag_ = Vector6::Zero(), wrench_ = Vector6::Zero(), reference_wrench_ = Vector6::Zero();
+  double stiffness_ = 0, backoff_ = 0;
   std::array<double, 7> pose_{}, reference_pose_{};
   double phase_ = 0, singularity_ = 0, settled_ = 1;
   double stall_time_ = 0, stall_singularity_ = 0, out_of_reach_ = 0;

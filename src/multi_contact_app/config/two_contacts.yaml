@@ -1,0 +1,11 @@
+# The probe on a table and a board. The wrist sensor serves both; the wrist moves in their null space.
+rate: 500
+observer: {velocity: encoders}
+force_sensor: {frame: ft_sensor, tool_from_urdf: true}
+tasks: [contacts, wrist]
+contacts:
+  type: contact
+  contacts: [table, board]
+  table: {frame: far_ball, radius: 0.02, normal: [0.0, 0.0, -1.0], normal_frame: world}
+  board: {frame: near_ball, radius: 0.02, normal: [0.0, 1.0, 0.0], normal_frame: world}
+wrist: {type: motion_force, frame: link6}

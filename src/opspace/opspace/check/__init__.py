@@ -69,7 +69,9 @@ def _findings(
     gravity = numbers(keys["gravity"], "gravity", 3) if "gravity" in keys else None
     robot = Robot(urdf, joints if keys.get("joints") or frame in tree.links else None, gravity)
     if config is None:
-        tip = frame or max(tree.links, key=lambda link: _depth(tree, link))
+        tip = frame or max(tree.links, key=lambda link: _depth(tree, link), default="")
+        if frame is None:
+            yield Finding(Level.NOTE, f"'{tip}' is taken for the tool.", "Name yours with --frame.")
         config = {"tasks": ["tool"], "tool.type": "motion_force", "tool.frame": tip}
     controller = Controller(robot, config)
     yield from configuration.check_bandwidths(controller)
@@ -85,10 +87,9 @@ def _findings(
 
 
 def _depth(tree: Tree, link: str) -> tuple[int, int]:
-    """Orders links so that the tip of the arm, not of a finger, comes last."""
+    """Orders links so that the tip of the longest limb, but not of a finger, comes last."""
     chain = tree.chain(link)
-    forks = any(
-        sum(each.moves for each in tree.children[joint.parent]) > 1 and joint.moves
-        for joint in chain[3:]
-    )
-    return (0 if forks else sum(joint.moves for joint in chain)), len(chain)
+    moving = [joint for joint in chain if joint.moves]
+    outer = moving[min(5, max(0, len(moving) - 3)) :]
+    in_finger = any(sum(j.moves for j in tree.children[joint.parent]) > 1 for joint in outer)
+    return (0 if in_finger else len(moving)), len(chain)

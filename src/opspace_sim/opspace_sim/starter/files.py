@@ -50,6 +50,17 @@ def _configuration(source: Source, plan: Plan) -> str:
             f"  # The URDF gives the base no speed limit, so {BASE_SPEED} stands in for it.",
         ]
         extra.append(f"  velocity: {speeds}")
+    if source.drive == "effort" and any(dry := source.joint_numbers("dynamics", "friction")):
+        extra += [
+            "",
+            "# This cancels the friction in the URDF's <dynamics>. Turn it on only if those "
+            "numbers",
+            "# were measured: cancelling more than there is makes a joint run away.",
+            "# friction:",
+            f"#   static: {dry}",
+            f"#   viscous: {source.joint_numbers('dynamics', 'damping')}",
+            "#   stribeck_speed: 100.0       # the same friction at every speed",
+        ]
     if source.sensor_interface is None:
         extra += [
             "",

@@ -53,13 +53,14 @@ class Source:
         sensor = self.tree.xml.find("ros2_control/sensor/state_interface[@name='force.x']/..")
         return None if sensor is None else sensor.get("name")
 
+    def joint_numbers(self, tag: str, attribute: str) -> list[float]:
+        """One attribute for each of `joints`; zero where it is absent."""
+        elements = {joint.name: joint.element.find(tag) for joint in self.tree.joints}
+        return [float(numbers(elements[name], attribute, "0")[0]) for name in self.joints]
+
     def speed_limits(self) -> list[float] | None:
         """Every joint's, if the base lacks some; otherwise the URDF's will do."""
-        elements = {joint.name: joint.element for joint in self.tree.joints}
-        given = {
-            name: float(numbers(elements[name].find("limit"), "velocity", "0")[0])
-            for name in self.joints
-        }
+        given = dict(zip(self.joints, self.joint_numbers("limit", "velocity"), strict=True))
         if all(given[name] > 0 for name in self.base):
             return None
         return [speed or BASE_SPEED * (name in self.base) for name, speed in given.items()]

@@ -216,6 +216,8 @@ def test_what_is_not_a_log_is_refused(tmp_path, capsys):
         lambda log: (log.trace("a", [0], [1]), log.trace("a", [1], [[1, 2]])),
         lambda log: log.results({"when": object()}),
         lambda log: (log.close(), log.event(0, "late")),
+        lambda log: log.event(np.nan, "never"),
+        lambda log: Plot("", [], band=(0, np.inf)),
         lambda log: Shape("box", (1, 2)),
         lambda log: Shape("mesh", vertices=np.eye(3), faces=[[0, 1, 3]]),
         lambda log: Curve(x=[1, 2], y=[1]),

@@ -2,7 +2,11 @@
 
 import base64
 import json
+import os
+import shutil
+import subprocess
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,6 +92,7 @@ def test_results_and_a_comparison_of_runs(tmp_path):
         for name, height in (("with", 0.002), ("without", 0.005)):
             log.start_run(name=name)
             log.trace("error", times, height * (np.arange(len(times)) == 54_321))
+            log.figure(Plot("Error", [Curve("error")]))
         curves = [Curve("error", run="with"), Curve("error")]
         log.figure(Plot("Both", curves, "mm", 1000))
         log.figure(Plot("Mistyped", [Curve("eror")]))
@@ -98,6 +103,7 @@ def test_results_and_a_comparison_of_runs(tmp_path):
         log.results({"passed": False, "metrics": metrics})
     report = report_of(tmp_path)
     assert [line["y"].max() for line in report.figures["Both"]["data"]] == [2, 5]
+    assert {"Error: with", "Error: without"} <= set(report.figures)
     assert "path_error2 mm70 mm10 mmwithin" in report.text and "1.5 Nmissed" in report.text
     assert "not within limits" in report.text and "did you mean 'error'" in report.text
 
@@ -183,3 +189,22 @@ def test_the_command_keeps_earlier_reports_and_says_when_a_log_is_cut(tmp_path, 
     assert "cut short" in capsys.readouterr().out
     assert "cut short" in Report(tmp_path / "report-2.html").text
     assert (tmp_path / "report.html").read_text() == "earlier"
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_a_browser_draws_the_page(tmp_path):
+    write_report(Path(__file__).parent / "data" / "format-1.mcap", tmp_path / "report.html")
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync --enable-logging=stderr "
+        "--virtual-time-budget=5000 --dump-dom"
+    ).split()
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    address = (tmp_path / "report.html").as_uri() + "#t=0.06"
+    arguments = ["chromium", *flags, f"--user-data-dir={tmp_path / 'profile'}", address]
+    browser = subprocess.run(arguments, capture_output=True, text=True, timeout=600)
+    assert "Uncaught" not in browser.stderr
+    (tmp_path / "drawn.html").write_text(browser.stdout, encoding="utf-8")
+    page = Report(tmp_path / "drawn.html")
+    assert sum("js-plotly-plot" in (found.get("class") or "") for _, found in page.tags) == 2
+    assert "0.06 s · press · approach" in page.text or "no WebGL 2" in page.text

@@ -13,14 +13,17 @@ from scipy.spatial.transform import Rotation
 from opspace.errors import ModelError
 
 Array = NDArray[np.float64]
+MAX_LINKS = 1000
 
 
 def numbers(element: Element | None, attribute: str, default: str) -> Array:
     text = default if element is None else element.get(attribute, default)
     try:
-        return np.array(text.split(), dtype=float).reshape(len(default.split()))
+        values = np.array(text.split(), dtype=float).reshape(len(default.split()))
+        return np.asarray_chkfinite(values)
     except ValueError:
-        raise ModelError(f'the URDF has {attribute}="{text}", unlike "{default}"') from None
+        wanted = f"{len(default.split())} finite number(s)"
+        raise ModelError(f'the URDF needs {wanted} in {attribute}="{text}"') from None
 
 
 def origin(element: Element) -> tuple[Array, Rotation]:
@@ -80,6 +83,8 @@ class Tree:
         except ElementTree.ParseError as error:
             raise ModelError(f"the URDF is not valid XML: {error}") from None
         self.links = {link.get("name", ""): link for link in self.xml.findall("link")}
+        if len(self.links) > MAX_LINKS:
+            raise ModelError(f"the URDF has {len(self.links)} links; the limit is {MAX_LINKS}")
         self.children: dict[str, list[Joint]] = defaultdict(list)
         self.parent_joint: dict[str, Joint] = {}
         for joint in map(_joint, self.xml.findall("joint")):

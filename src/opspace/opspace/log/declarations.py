@@ -104,6 +104,12 @@ class Plot:
     equal_axes: bool = False
     log_x: bool = False
 
+    def __post_init__(self) -> None:
+        if self.band is not None and (
+            np.shape(self.band) != (2,) or not np.isfinite(self.band).all()
+        ):
+            raise ArgumentError(f"a plot's band takes two finite numbers, not {self.band}")
+
 
 @dataclass(frozen=True)
 class SurfaceMap:

@@ -113,6 +113,8 @@ class LogWriter:
 
     def event(self, time: float, text: str) -> None:
         """Mark an instant of the run on its plots."""
+        if not np.isfinite(time):
+            raise ArgumentError(f"the time of event {text!r} is {time}")
         self._note("event", {"time": float(time), "text": text})
 
     def figure(self, figure: Plot | SurfaceMap) -> None:

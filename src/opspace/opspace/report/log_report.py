@@ -1,9 +1,10 @@
 """The report of a log: results, a replay, the declared figures, then what the controller saw."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from html import escape
 from pathlib import Path
@@ -120,7 +121,10 @@ class _Report:
         sampled: dict[Curve, plots.Points | ArgumentError] = {}
         for run, curves in wanted.items():
             sampled |= sample_curves(run, curves, buckets)
+        titles = Counter(figure.title for _, figure in figures)
         for owner, figure in figures:
+            if titles[figure.title] > 1:
+                figure = replace(figure, title=figure.title + self._name(owner))
             with self._optional(figure.title):
                 if isinstance(figure, Plot):
                     self._add_plot(owner, figure, sampled)

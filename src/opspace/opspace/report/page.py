@@ -99,7 +99,8 @@ class Page:
     def figure(self, kind: str, title: str, caption: str, data: dict[str, Any]) -> None:
         """A "plot" or a "replay", which the page's scripts draw from `data`."""
         self._kinds.add(kind)
-        text = json.dumps(data, default=_typed_array, separators=(",", ":")).replace("<", "\\u003c")
+        text = json.dumps(data, default=_typed_array, separators=(",", ":"), allow_nan=False)
+        text = text.replace("<", "\\u003c")  # No tag may end the script early.
         self.markup(
             f'<figure class="card"><h3>{escape(title)}</h3><div class="{kind}"></div>'
             f'<script type="application/json">{text}</script>'

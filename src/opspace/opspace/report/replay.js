@@ -112,7 +112,7 @@
       if (canvas.width !== width) Object.assign(canvas, { width, height });
       renderer.draw(run.bodies.map((body) => poseAt(body, duration && time / duration)), time, camera);
       const phase = run.phases.findLast(([from, to]) => from <= time && time <= to), event = run.events.findLast(([at]) => at <= time);
-      status.textContent = [`${time.toFixed(2)} s`, event?.[1], phase?.[2]].filter(Boolean).join(" · ");
+      status.textContent = [...new Set([`${time.toFixed(2)} s`, event?.[1], phase?.[2]])].filter(Boolean).join(" · ");
       slider.value = time;
       button.textContent = playing ? "Pause" : "Play";
       if (playing) redraw();

@@ -65,6 +65,6 @@ def add_results(page: Page, results: Mapping[str, Any]) -> None:
         page.table(["Metric", "This run", *headings, "", ""], rows)
         page.markup("</div>")
     if results.get("source"):
-        page.markup(f'<p class="aside">Published figures: {escape(str(results["source"]))}</p>')
+        page.markup(f'<p class="aside">Source: {escape(str(results["source"]))}</p>')
     for note in results.get("notes") or ():
         page.markup(f'<p class="aside">{escape(str(note))}</p>')

@@ -25,6 +25,7 @@ Config guided(const std::string& drive) {
     config["torque_loops.anchors"] = Names{"root"};
     config["torque_loops.rods"] = Names{"j2_link"};
     config["torque_loops.kp"] = config["torque_loops.ki"] = 0.0;  // The rig has no real cells.
+    config["torque_loops.limit"] = 1e4;
     config["joint_friction.adaptation_gain"] = 5.0;
     config["joint_friction.adapt_in_contact"] = true;
   }
@@ -68,6 +69,16 @@ const bool kModes = test_case("no allocation in the guided task and its stages",
     expect(rig.fault() != "none", "silent sensors went unnoticed");
     expect(rig.allocated == 0, std::to_string(rig.allocated) + " allocations");
   }
+});
+
+const bool kBase = test_case("the guided frame stays put while a base drives under it", [] {
+  Rig rig(arm_urdf(6, true), guided("effort"));
+  rig.run(0.1, read_all);
+  const double x = rig.signal("tool.pose", 0);
+  stream(rig, "base_velocity", {0.05, 0, 0}, 150);
+  expect(rig.q[0] > 0.05, "the base moved " + std::to_string(rig.q[0]));
+  expect(std::abs(rig.signal("tool.pose", 0) - x) < 1e-3, "the frame went along");
+  expect(rig.allocated == 0, std::to_string(rig.allocated) + " allocations");
 });
 
 }  // namespace

@@ -189,6 +189,13 @@ class Guided : public Task {
     target_ += velocity_ * tick.period;
   }
 
+  /// What a mobile base adds to a frame's twist, and the arm must take back.
+  Vector6 by_base(const Tick& tick, const FrameState& frame) const {
+    Vector6 twist = Vector6::Zero();
+    for (const int i : settings_.base_joints) twist += frame.jacobian.col(i) * tick.v[i];
+    return twist;
+  }
+
   void follow_plan(const Tick& tick) {
     Vector6 behind = pose_error(trajectory_.reference().pose, reference_.pose);
     const double gap = std::max(behind.head<3>().norm(), behind.tail<3>().norm());
@@ -197,7 +204,9 @@ class Guided : public Task {
       behind.setZero();
     }
     const Vector6& twist = trajectory_.advance(tick.period, behind).twist;
-    wanted_ = velocity_ = solver_.solve(twist + JointCommands::kCatchUp * behind) + carried_;
+    wanted_ = velocity_ =
+        solver_.solve(twist + JointCommands::kCatchUp * behind - by_base(tick, reference_)) +
+        carried_;
     settled_ = trajectory_.settled() && gap < 0.2 * kMaxLead;
   }
 
@@ -206,8 +215,8 @@ class Guided : public Task {
     const Vector6& commanded = trajectory_.advance(tick.period, behind).twist;
     const Admittance::Twists twists = admittance_.update(tick, measured_, commanded, trajectory_);
     solver_.factor(centre_.jacobian);
-    velocity_ = solver_.solve(twists.total) + carried_;
-    wanted_ = solver_.solve(twists.pushed) + carried_;
+    velocity_ = solver_.solve(twists.total - by_base(tick, centre_)) + carried_;
+    wanted_ = solver_.solve(twists.pushed - by_base(tick, centre_)) + carried_;
     settled_ = trajectory_.settled() && twists.total.isZero(1e-4);
   }
 

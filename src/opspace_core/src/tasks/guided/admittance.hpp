@@ -25,9 +25,9 @@ class Admittance {
     if (handle_sensor_ >= 0 && handle_sensor_ == contact_sensor_)
       setup.refuse("handle_sensor", "it is also the contact sensor");
     gains_ << 2e-4, 2e-4, 2e-4, 2e-3, 2e-3, 2e-3;
-    setup.numbers("admittance", gains_, kNonNegative, "m/(N s), rad/(N m s)",
+    setup.numbers("admittance", gains_, {0, 10}, "m/(N s), rad/(N m s)",
                   "Speed for each newton of contact, in the frame's axes; 0 locks an axis.");
-    setup.number("user_gain", user_gain_, kNonNegative, "",
+    setup.number("user_gain", user_gain_, {0, 1e4}, "",
                  "The steady contact force for each newton on the handle.");
     setup.numbers("handle_dead_zone", handle_zone_, kNonNegative, "N, N m",
                   "The handle sensor's force and moment below these count as none.");

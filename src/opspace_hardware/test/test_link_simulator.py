@@ -152,6 +152,13 @@ def test_the_bases_emergency_stop_brakes_the_arm_too(stack):
     assert loop.plant.brakes and not any(loop.plant.base.command)
 
 
+def test_a_base_that_the_controller_does_not_know_reports_its_joystick(stack):
+    plant = Scene("canopy-polishing").plant
+    server = stack.enter_context(LinkServer(plant, read_urdf(ROBOT, ANY_PORT)))
+    server.advance()
+    assert server.base.state() == ([0, 0, 0], [0, 0, 0], 2) and plant.brakes
+
+
 def test_several_sensors_at_another_rate(stack, tmp_path):
     arm = share_directory("puma560_description") / "urdf/puma560.urdf.xacro"
     (tmp_path / "block.xacro").write_text(

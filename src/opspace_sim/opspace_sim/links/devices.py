@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from nomad_xr4000_driver.bridge import JOYSTICK, BaseState
 
-from nomad_xr4000_driver import BaseState
 from opspace_hardware import DriveServer
 from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.links.block import Array, Block, Sensor
@@ -97,3 +97,16 @@ class SimulatedBase:
             [round(1000 * value) for value in velocity],
             self.status,
         )
+
+
+class UnmeasuredBase:
+    """For a plant whose base is no part of the controlled robot, and moves as under a joystick.
+
+    Its odometry stays at zero, where the controller's model has locked the base's joints.
+    """
+
+    def set_axes(self, velocity: Sequence[int], acceleration: Sequence[int]) -> None:
+        """The joystick has the last word."""
+
+    def state(self) -> BaseState:
+        return BaseState([0, 0, 0], [0, 0, 0], JOYSTICK)

@@ -13,7 +13,7 @@ from opspace_hardware.packet import Mode, Packet
 
 from opspace_sim.errors import SimulationError
 from opspace_sim.links.block import BASE_LINK, DRIVE_LINK, read_blocks
-from opspace_sim.links.devices import SimulatedArm, SimulatedBase
+from opspace_sim.links.devices import SimulatedArm, SimulatedBase, UnmeasuredBase
 
 if TYPE_CHECKING:
     from opspace_sim.plant import Plant
@@ -70,7 +70,9 @@ class LinkServer:
                     self.arms.append(SimulatedArm(plant, block, prefix))
                     sockets.enter_context(self.arms[-1].server)
                 else:
-                    self.base = SimulatedBase(plant, block, prefix)
+                    self.base = (
+                        SimulatedBase(plant, block, prefix) if plant.base else UnmeasuredBase()
+                    )
                     self.bridge = Bridge(self.base, block.address, block.timeout)
                     sockets.enter_context(self.bridge)
             self._sockets = sockets.pop_all()

@@ -1,6 +1,6 @@
 """Launches the heavy-lift manipulator under controller_manager."""
 
-from launch import LaunchDescription
+from launch.launch_description import LaunchDescription
 from opspace.packages import share_directory
 from opspace_ros.bringup import Application, robot_launch
 

@@ -57,7 +57,10 @@ def _review(trace: Trace) -> list[Plot]:
     return [
         Plot("Contact force", forces, unit="N", band=(475, 525)),
         Plot(
-            "The endpoint's height", heights, unit="m", caption="The reference sinks into the wing."
+            "The endpoint's height",
+            heights,
+            unit="m",
+            caption="The push is fed forward, so the reference need not sink into the wing.",
         ),
     ]
 

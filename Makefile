@@ -1,7 +1,7 @@
 # `make demo` and `make test` each do their own set-up, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-BUILD := build/core
+BUILD := build/wheel
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS ?= 1
 
@@ -9,7 +9,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 INSTALL = $(BIN)/uv pip install --quiet --reinstall-package opspace --python $(BIN)/python $(1) || \
           ($(BIN)/python -m pip install --quiet --upgrade pip && $(BIN)/python -m pip install $(1))
 EDITABLE := --no-build-isolation -C build-dir=$(BUILD) --editable .
-CORE := CMakeLists.txt $(shell find src/opspace_core -type f -not -path '*/test/*' -not -name '*.pyc')
+CORE := wheel/CMakeLists.txt $(shell find src/opspace_core -type f -not -path '*/test/*' -not -name '*.pyc')
 PACKAGES := $(dir $(wildcard src/*/*/__init__.py))
 PACKAGES := $(filter-out %/test/,$(PACKAGES))
 CPP = $(shell find src -name '*.cpp' -o -name '*.hpp' -o -name '*.h')
@@ -61,7 +61,7 @@ test-python: setup
 
 # A second build of the core, so it is not a part of `make test`.
 test-sanitized: .venv/build-tools
-	$(BIN)/cmake -S . -B build/sanitized -G Ninja -DOPSPACE_SANITIZE=ON -DCMAKE_CXX_FLAGS=-O1 \
+	$(BIN)/cmake -S wheel -B build/sanitized -G Ninja -DOPSPACE_SANITIZE=ON -DCMAKE_CXX_FLAGS=-O1 \
 	  -DPython_EXECUTABLE=$(CURDIR)/$(BIN)/python
 	$(BIN)/cmake --build build/sanitized --target core_tests
 	build/sanitized/core_tests

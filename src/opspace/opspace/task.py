@@ -95,6 +95,31 @@ class Task:
             raise ArgumentError("'positions' must be finite; give them by name to set only some")
         self.send("joints", target)
 
+    def set_gradient(self, gradient: ArrayLike) -> None:
+        """Give a posture task the gradient of your own potential. Repeat it, or it lapses."""
+        self.send("gradient", numbers(gradient, "gradient", len(self.controller.robot.joints)))
+
+    def set_coordinates(
+        self,
+        jacobian: ArrayLike,
+        error: ArrayLike,
+        velocity: ArrayLike | None = None,
+        acceleration: ArrayLike | None = None,
+    ) -> None:
+        """Feed a `custom` task: its Jacobian and its error, wanted less actual. Repeat it.
+
+        `velocity` and `acceleration` are the wanted ones, the latter less J̇ q̇.
+        """
+        size = len(self.signal("error"))
+        parts = [numbers(jacobian, "jacobian", size * len(self.controller.robot.joints))]
+        for name, values in {
+            "error": error,
+            "velocity": velocity,
+            "acceleration": acceleration,
+        }.items():
+            parts.append(np.zeros(size) if values is None else numbers(values, name, size))
+        self.send("coordinates", np.concatenate(parts))
+
     @property
     def pose(self) -> tuple[Array, Array]:
         """The measured position and quaternion, in the root frame."""

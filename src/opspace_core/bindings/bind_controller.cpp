@@ -3,6 +3,8 @@
 #include <nanobind/stl/variant.h>
 #include <nanobind/stl/vector.h>
 
+#include <chrono>
+
 #include "arrays.hpp"
 #include "opspace/controller.hpp"
 #include "opspace/task.hpp"
@@ -100,6 +102,26 @@ struct PythonController {
     return step(controller.sensors_from_row(row.data()));
   }
 
+  // The nanoseconds that each row's tick takes, and beside it those of the floor at its state.
+  Array time_replay(nb::handle source, const std::string& frame_name) {
+    using Clock = std::chrono::steady_clock;
+    const std::vector<double> rows = read_numbers(source, "rows");
+    const int frame = controller.model().frame(frame_name);
+    const std::size_t width = controller.row_size();
+    std::vector<double> times;
+    for (std::size_t at = 0; at + width <= rows.size(); at += width) {
+      sensors = controller.sensors_from_row(&rows[at]);
+      const auto start = Clock::now();
+      controller.update(sensors);
+      const auto middle = Clock::now();
+      controller.tick().dynamics.compute_floor(frame);
+      const auto end = Clock::now();
+      for (const auto span : {middle - start, end - middle})
+        times.push_back(std::chrono::duration<double, std::nano>(span).count());
+    }
+    return to_array(std::move(times), 2);
+  }
+
   Controller controller;
   Sensors sensors;
   std::vector<nb::object> fault_names;
@@ -185,6 +207,7 @@ void bind_controller(nb::module_& module) {
            "Keep every tick and request from now on. `drain` them at least every `seconds`.")
       .def("drain", &Self::drain,
            "The rows since the last call, and the requests as (tick they precede, name, values).")
+      .def("_time_replay", &Self::time_replay)
       .def("replay", &Self::replay, "One tick on the inputs of a recorded row.")
       .def_prop_ro(
           "fault",

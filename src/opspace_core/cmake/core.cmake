@@ -38,6 +38,11 @@ target_include_directories(opspace_law SYSTEM PRIVATE ${RUCKIG_INCLUDE})
 target_link_libraries(opspace_law PRIVATE Eigen3::Eigen tinyxml2::tinyxml2)
 target_compile_options(opspace_law PRIVATE -Wall -Wextra -Wno-maybe-uninitialized -fno-math-errno)
 
+# The tick spends most of its own time in these.
+set_source_files_properties(
+  ${OPSPACE_CORE}/src/priority_solver.cpp ${OPSPACE_CORE}/src/tasks/motion_force.cpp
+  ${OPSPACE_CORE}/src/model.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+
 add_library(opspace_objects INTERFACE)
 target_sources(opspace_objects INTERFACE $<TARGET_OBJECTS:opspace_model>
                                          $<TARGET_OBJECTS:opspace_law>)

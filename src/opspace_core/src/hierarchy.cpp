@@ -79,7 +79,16 @@ void Hierarchy::fill(const JointVector& acceleration) {
     if (has_base_goal_) add_base_goal();
     whole_.fill(acceleration, tick_->dynamics.inertia());
   }
-  arm_.fill(acceleration, tick_->dynamics.inertia());
+  if (arm_.stuck() == 0) return arm_.fill(acceleration, tick_->dynamics.inertia());
+
+  // In a singularity itself no joint motion helps to first order, so the arm would stay there.
+  // A nudge toward mid-range, unequal so that it cannot cancel, gives the task something to go on.
+  JointVector nudged = acceleration;
+  for (const int i : settings_->arm_joints) {
+    const bool above = tick_->q[i] - settings_->lower[i] > settings_->upper[i] - tick_->q[i] + 0.5;
+    nudged[i] += arm_.stuck() * units_[i] * (above ? -1 : 1) * (0.4 + 0.3 * (i % 3));
+  }
+  arm_.fill(nudged, tick_->dynamics.inertia());
 }
 
 void Hierarchy::finish() {

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <pinocchio/algorithm/crba.hpp>
+#include <pinocchio/algorithm/jacobian.hpp>
 #include <pinocchio/algorithm/model.hpp>
 #include <pinocchio/algorithm/rnea.hpp>
 #include <pinocchio/parsers/urdf.hpp>
@@ -171,14 +172,14 @@ struct Dynamics::Workspace {
       : tree(std::move(shared)),
         model(tree->model),
         data(model),
-        gravity_data(model),
+        spare_data(model),
         configuration(model.nq),
         velocity(model.nv),
         poses(tree->axes.size()) {}
 
   std::shared_ptr<const Model::Tree> tree;
   pinocchio::Model model;  // A copy, since it holds gravity.
-  pinocchio::Data data, gravity_data;
+  pinocchio::Data data, spare_data;
   Eigen::VectorXd configuration, velocity;
   std::vector<Pose> poses;
   JointVector gravity_effort;
@@ -241,11 +242,22 @@ const JointVector& Dynamics::gravity_effort() const {
   Workspace& work = *work_;
   if (!work.has_gravity_effort) {
     const Eigen::Ref<const Eigen::VectorXd> configuration(work.configuration);
-    work.gather(pinocchio::computeGeneralizedGravity(work.model, work.gravity_data, configuration),
+    work.gather(pinocchio::computeGeneralizedGravity(work.model, work.spare_data, configuration),
                 work.gravity_effort);
     work.has_gravity_effort = true;
   }
   return work.gravity_effort;
+}
+
+void Dynamics::compute_floor(int frame) const {
+  Workspace& work = *work_;
+  const Eigen::Ref<const Eigen::VectorXd> configuration(work.configuration);
+  const Eigen::Ref<const Eigen::VectorXd> velocity(work.velocity);
+  Eigen::Ref<pinocchio::Data::Matrix6x> jacobian(work.spare_data.J);
+  pinocchio::crba(work.model, work.spare_data, configuration);
+  pinocchio::nonLinearEffects(work.model, work.spare_data, configuration, velocity);
+  pinocchio::computeJointJacobian(work.model, work.spare_data, configuration,
+                                  work.tree->frames[frame].joint, jacobian);
 }
 
 Pose Dynamics::pose(int frame) const {

@@ -77,7 +77,7 @@ const bool kSingular = test_case("no allocation at singularities", [] {
     rig.send("posture.joints", std::vector<double>(joints, 0.1));
     rig.run(joints < 30 ? 4 : 0.3);
     expect(joints == 30 || rig.signal("tool.singularity") < 0.06, "never singular");
-    expect(rig.fault() == "none", "the fault is " + rig.fault());
+    expect(rig.fault() == "none", std::to_string(joints) + " joints: " + rig.fault());
     expect_no_allocation(rig);
   }
 });

@@ -35,6 +35,10 @@ class Dynamics {
   /// `point`, given in the frame, takes the place of its origin.
   void frame_state(int frame, FrameState& state, const Vector3& point = Vector3::Zero()) const;
 
+  /// For benchmarks: Pinocchio's inertia matrix, bias forces and one Jacobian at the last update's
+  /// state, and nothing else. No law that uses them can be faster.
+  void compute_floor(int frame) const;
+
   /// Reflected to the joints. Starts at the description's `motor_inertia`.
   JointVector motor_inertia;
 

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "opspace/types.hpp"
+#include "opspace/symmetric_eigen.hpp"
 
 namespace opspace {
 
@@ -47,7 +47,7 @@ class PrioritySolver {
   void begin(const JointVector& velocity, const JointVector& acceleration);
 
   /// Returns the distance from singularity: the least singular value of the scaled rows within the
-  /// freedom left to them. Outside the zone it is an estimate that may be a tick or two old.
+  /// freedom left to them. Far from the zone it is an estimate that may be a few ticks old.
   double add(const Rows& rows);
   /// The same, with the acceleration that the force Jᵀ `force` causes added to the demand.
   double add_force(Rows rows, const RowsVector& force);
@@ -59,19 +59,21 @@ class PrioritySolver {
   /// W.
   const JointMatrix& free_inverse_inertia() const { return free_; }
   bool full() const { return full_; }
+  /// From 0 to 1: how firmly a task asks for a direction that is all but wholly lost.
+  double stuck() const { return stuck_; }
 
  private:
   using RowMatrix = decltype(Rows::jacobian);
-  using Gram = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMaxRows, kMaxRows>;
 
   double add_near_singularity(const Rows& rows, const RowMatrix& scaled, const RowMatrix& projected,
-                              const Gram& gram);
+                              const RowsMatrix& gram);
   void take(const double* row, double residual, double share);
   void update_kinematic_projector();
 
   const SingularityZone* zone_ = nullptr;
   int size_ = 0;
   bool full_ = false;
+  double stuck_ = 0;
   JointVector units_, velocity_, acceleration_;
   JointMatrix inverse_inertia_, free_;
 

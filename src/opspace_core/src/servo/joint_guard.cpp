@@ -4,7 +4,7 @@ namespace opspace {
 namespace {
 
 constexpr double kSpeedShare = 0.95;       // Of the limit, to leave room for tracking error.
-constexpr double kOverspeed = 1.5;         // Times the limit,
+constexpr double kOverspeed = 0.5;         // Of the limit, or of 1 rad/s if that is more, above it
 constexpr double kOverspeedTime = 0.01;    // for this many seconds, is a fault.
 constexpr double kOverrun = 0.1;           // rad past the range is a fault.
 constexpr double kBrakingEffort = 0.25;    // The share of the effort limit counted on to brake.
@@ -23,7 +23,8 @@ void JointGuard::declare(const Setup& setup) {
   limits.number("hold_bandwidth", hold_bandwidth_, {0, settings_->rate / 2, true}, "rad/s",
                 "With which the joints brake and hold in a fault.");
   limits.signal("active", &limiting_, 1, "", "1 while a speed or range limit holds a joint back.");
-  speed_fault_ = setup.fault("joint_speed", "A joint moved at 1.5 times its speed limit.");
+  speed_fault_ =
+      setup.fault("joint_speed", "A joint passed its speed limit by half, and by 0.5 rad/s.");
   range_fault_ = setup.fault("joint_range", "A joint went 0.1 rad or 1 cm past its range.");
   unit_.resize(setup.model.size());
   for (int i = 0; i < unit_.size(); ++i) unit_[i] = setup.model.joints()[i].prismatic ? 0.1 : 1;
@@ -38,7 +39,8 @@ void JointGuard::reset(const Tick& tick) {
 void JointGuard::watch(Tick& tick) {
   bool overspeed = false;
   for (const int i : settings_->arm_joints) {
-    overspeed = overspeed || std::abs(tick.v[i]) > kOverspeed * settings_->velocity_limit[i];
+    const double limit = settings_->velocity_limit[i];
+    overspeed = overspeed || std::abs(tick.v[i]) > limit + kOverspeed * std::max(limit, unit_[i]);
     const double beyond =
         std::max(tick.q[i] - settings_->upper[i], settings_->lower[i] - tick.q[i]);
     if (beyond > outside_[i] + kOverrun * unit_[i]) tick.raise(range_fault_);

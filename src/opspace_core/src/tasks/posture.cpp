@@ -48,6 +48,16 @@ class Posture : public Task {
         .request("joints", {size}, "A position for each joint; NaN keeps that joint's target.",
                  [this](Values values) { return set_joints(values); })
         .accepts_nan = true;
+    gradient_ = target_;
+    setup.request("gradient", {size},
+                  "∇V of a potential of your own, in rad/s: the joints descend it at that speed.",
+                  [this](Values values) -> Refusal {
+                    gradient_ = values;
+                    gradient_age_ = 0;
+                    return nullptr;
+                  });
+    setup.number("timeout", timeout_, {0, 10, true}, "s",
+                 "A streamed gradient lapses when no other follows within this time.");
     setup.signal("reference", reference_.data(), size, "rad or m", "The trajectory's positions.");
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the target.");
   }
@@ -58,6 +68,7 @@ class Posture : public Task {
     if (has_rest_)
       for (const int joint : settings_.arm_joints) retarget(joint, rest_[joint]);
     base_has_target_ = false;
+    gradient_age_ = kInfinity;
     follower_.reset(tick);
   }
 
@@ -73,11 +84,11 @@ class Posture : public Task {
       acceleration[i] = offset.acceleration;
     }
     steer_base(tick, hierarchy, velocity, acceleration);
+    for (int i = 0; i < size; ++i) velocity[i] = slew(0, velocity[i], 1.2 * max_speed(i));
     descend_potentials(tick, velocity);
-    for (int i = 0; i < size; ++i) {
-      const double cap = 1.2 * max_speed(i);
-      acceleration[i] += 2 * bandwidth_[i] * (std::clamp(velocity[i], -cap, cap) - tick.v[i]);
-    }
+    for (int i = 0; i < size; ++i)
+      acceleration[i] +=
+          2 * bandwidth_[i] * (slew(0, velocity[i], settings_.velocity_limit[i]) - tick.v[i]);
     if (joints_.empty())
       hierarchy.fill(acceleration);
     else
@@ -146,6 +157,8 @@ class Posture : public Task {
       const double here = descent(tick.q[i]);
       if (here != 0) velocity[i] += limit_avoidance_ * (here - descent(reference_[i]));
     }
+    if (gradient_age_ <= timeout_) velocity -= gradient_;
+    gradient_age_ += tick.period;
     if (manipulability_ > 0 && manipulability_frame_ >= 0) {
       tick.dynamics.frame_state(manipulability_frame_, frame_);
       velocity += manipulability_ * manipulability_gradient(model_, settings_, frame_.jacobian);
@@ -179,7 +192,8 @@ class Posture : public Task {
   BaseFollower follower_;
 
   std::vector<Profile> profiles_;  // Of each joint's offset from its target.
-  JointVector target_, reference_, start_;
+  JointVector target_, reference_, start_, gradient_;
+  double gradient_age_ = kInfinity, timeout_ = 0.1;
   bool base_has_target_ = false;
   FrameState frame_;
   Rows rows_;

@@ -1,6 +1,8 @@
-# Builds the wheel, which needs no ROS. colcon builds the packages under src/ instead.
+# Builds the wheel, which needs no ROS. It stands apart since a CMakeLists.txt at the root would hide
+# the packages under src/ from colcon.
 cmake_minimum_required(VERSION 3.22)
 project(opspace LANGUAGES C CXX)
+get_filename_component(SRC ${CMAKE_SOURCE_DIR}/../src ABSOLUTE)
 
 # Pinocchio, Eigen and Ruckig come from wheels in the environment that builds this one.
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
@@ -17,23 +19,23 @@ if(OPSPACE_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-include(src/opspace_core/cmake/core.cmake)
+include(${SRC}/opspace_core/cmake/core.cmake)
 
 opspace_add_bindings(opspace_python opspace_objects)
 set_target_properties(opspace_python PROPERTIES INSTALL_RPATH "$ORIGIN/cmeel.prefix/lib")
 install(TARGETS opspace_python DESTINATION .)
 
-file(GLOB test_sources CONFIGURE_DEPENDS src/opspace_core/test/*.cpp)
+file(GLOB test_sources CONFIGURE_DEPENDS ${SRC}/opspace_core/test/*.cpp)
 add_executable(core_tests EXCLUDE_FROM_ALL ${test_sources})
 target_link_libraries(core_tests PRIVATE opspace_objects)
 target_compile_options(core_tests PRIVATE -O1)
 
 # What ROS would install under share/. An editable install reads it from the checkout.
 if(NOT SKBUILD_STATE STREQUAL "editable")
-  file(GLOB folders LIST_DIRECTORIES true RELATIVE ${CMAKE_SOURCE_DIR}/src
-       src/*/urdf src/*/config src/*/launch src/*/rviz)
+  file(GLOB folders LIST_DIRECTORIES true RELATIVE ${SRC}
+       ${SRC}/*/urdf ${SRC}/*/config ${SRC}/*/launch ${SRC}/*/rviz)
   foreach(folder ${folders})
-    install(DIRECTORY src/${folder}/ DESTINATION opspace/share/${folder}
+    install(DIRECTORY ${SRC}/${folder}/ DESTINATION opspace/share/${folder}
             PATTERN __pycache__ EXCLUDE)
   endforeach()
 endif()

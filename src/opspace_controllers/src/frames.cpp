@@ -44,10 +44,10 @@ Frames::Frames(const rclcpp_lifecycle::LifecycleNode::SharedPtr& node, const ops
     : model_(model),
       known_(links_of_known_pose(model)),
       dynamics_(model),
-      clock_(node->get_clock()),
       listener_(buffer_, node) {}
 
-void Frames::set_joint_positions(const double* q) {
+void Frames::advance(std::int64_t time, const double* q) {
+  time_ = time;
   const opspace::Values positions(q, model_.size());
   if (!positions.allFinite()) return;
   const std::lock_guard lock(mutex_);
@@ -82,8 +82,9 @@ opspace::Pose Frames::locate_by_tf(const std::string& name,
   try {
     auto found = buffer_.lookupTransform(links.front(), name, tf2::TimePointZero);
     const auto latest = time_of(found.header.stamp);
-    const auto wanted =
-        time_of(stamp) == tf2::TimePointZero ? time_of(clock_->now()) : time_of(stamp);
+    const auto wanted = time_of(stamp) == tf2::TimePointZero
+                            ? tf2::TimePoint(std::chrono::nanoseconds(time_))
+                            : time_of(stamp);
     // A static transform has no time. A message is often a little newer than the latest transform.
     if (latest != tf2::TimePointZero &&
         (wanted < latest || tf2::durationToSec(wanted - latest) > kMaxTransformAge))

@@ -4,6 +4,7 @@
 #include <tf2/buffer_core.h>
 #include <tf2_ros/transform_listener.h>
 
+#include <atomic>
 #include <mutex>
 #include <opspace/dynamics.hpp>
 #include <rclcpp_lifecycle/lifecycle_node.hpp>
@@ -17,8 +18,8 @@ class Frames {
  public:
   Frames(const rclcpp_lifecycle::LifecycleNode::SharedPtr& node, const opspace::Model& model);
 
-  /// Ignored unless all are finite.
-  void set_joint_positions(const double* q);
+  /// The latest tick's time in nanoseconds, and its joint positions if all are finite.
+  void advance(std::int64_t time, const double* q);
   /// Frame to root; an empty name is the root. `stamp` matters to tf only. Throws opspace::Error.
   opspace::Pose locate(const std::string& name, const builtin_interfaces::msg::Time& stamp);
 
@@ -34,7 +35,7 @@ class Frames {
   opspace::JointVector q_;
   bool outdated_ = false;
 
-  rclcpp::Clock::SharedPtr clock_;
+  std::atomic<std::int64_t> time_{0};
   tf2::BufferCore buffer_;
   tf2_ros::TransformListener listener_;
 };

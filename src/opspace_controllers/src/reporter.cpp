@@ -97,7 +97,7 @@ void Reporter::take(const Trailer& trailer) {
   log([&](Bag& bag) {
     bag.add_tick(trailer.tick, std::max<std::int64_t>(trailer.stamp, 0), row_);
   });
-  frames_.set_joint_positions(Row{law_, row_}.find("input.position", law_.model().size()));
+  frames_.advance(trailer.stamp, Row{law_, row_}.find("input.position", law_.model().size()));
   longest_tick_ = std::max(longest_tick_, trailer.duration);
   if (trailer.tick % ticks_per_state_ == 0 || trailer.fault != previous.fault) publish(trailer);
 }

@@ -200,10 +200,12 @@ def _control_nodes(urdf: str, parameters: Path, activate: bool) -> list[Action]:
 
     def spawner(*arguments: str) -> Action:
         timeouts = [f"--{kind}-timeout={_START_TIMEOUT}" for kind in ("service-call", "switch")]
+        # Each tick brings its time, so the controllers are spared a /clock at the servo rate.
+        clock = "--controller-ros-args=-p use_sim_time:=false"
         return Node(
             package="controller_manager",
             executable="spawner",
-            arguments=[*arguments, *timeouts],
+            arguments=[*arguments, *timeouts, clock],
             output="screen",
             on_exit=stop_on_failure,
         )

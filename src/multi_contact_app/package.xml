@@ -7,8 +7,14 @@
   <license>Apache-2.0</license>
 
   <exec_depend>opspace</exec_depend>
+  <exec_depend>opspace_controllers</exec_depend>
+  <exec_depend>opspace_hardware</exec_depend>
+  <exec_depend>opspace_msgs</exec_depend>
+  <exec_depend>opspace_ros</exec_depend>
   <exec_depend>opspace_sim</exec_depend>
   <exec_depend>puma560_description</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
 
   <export>

@@ -13,5 +13,9 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in ("config", "launch", "rviz", "urdf")),
     ],
-    entry_points={"opspace.experiments": [f"{NAME} = {NAME}.experiments"]},
+    extras_require={"test": ["pytest"]},
+    entry_points={
+        "console_scripts": [f"step_forces = {NAME}.step_forces:main"],
+        "opspace.experiments": [f"{NAME} = {NAME}.experiments"],
+    },
 )

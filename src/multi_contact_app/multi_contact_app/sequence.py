@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from opspace.paths import eased
-from opspace.sequence import Link, Status, Steps, wait, wait_until
+from opspace.sequence import Abort, Link, Status, Steps, wait, wait_until
 
 HOLD = 1.2
 """Seconds for which each level of force is held."""
@@ -57,11 +57,19 @@ def _still_then_sliding(
     def press(level: Sequence[float]) -> None:
         contacts.send("forces", level)
 
-    yield from _touch(link, "contacts", lambda: press(levels[0]))
-    yield from _step_through(link, "still", levels, press)
-    yield from _step_through(link, "sliding", levels, press, mover())
-    press([0] * len(levels[0]))
-    yield from wait_until(link, lambda: contacts.phase == "free", 5.0, "withdraw")
+    def let_go() -> Steps:
+        press([0] * len(levels[0]))
+        yield from wait_until(link, lambda: contacts.phase == "free", 5.0, "withdraw")
+
+    try:
+        yield from _touch(link, "contacts", lambda: press(levels[0]))
+        yield from _step_through(link, "still", levels, press)
+        yield from _step_through(link, "sliding", levels, press, mover())
+    except Abort:
+        if not link.fault:
+            yield from let_go()
+        raise
+    yield from let_go()
 
 
 def _swing(elapsed: float, levels: Levels) -> float:

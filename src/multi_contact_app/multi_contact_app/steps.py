@@ -7,10 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from multi_contact_app.sequence import Levels
+from multi_contact_app.sequence import HOLD, Levels
 from opspace_sim import Trace
 
 Array = NDArray[np.float64]
+
+
+def infer_stages(trace: Trace, forces: Array, levels: Levels) -> None:
+    """For a plant that was driven over ROS, and so knows nothing of the sequence.
+
+    The steps are timed from when all contacts first bear 2 N. The sequence learns of that a little
+    later, so a settling time comes out too long by that much, never too short.
+    """
+    touching = np.flatnonzero((forces >= 2).all(axis=1))
+    names = [f"{stage} {i}" for stage in ("still", "sliding") for i in range(len(levels))]
+    start = touching[0] * trace.period if len(touching) else math.inf
+    stages = [(start + i * HOLD, name) for i, name in enumerate([*names, "withdraw"])]
+    if stages[-1][0] < len(trace) * trace.period:
+        trace.stages = stages
 
 
 def targets(trace: Trace, levels: Levels) -> Array:
@@ -47,7 +61,7 @@ class Response:
 
 def responses(trace: Trace, forces: Array, stage: str, levels: Levels) -> Iterator[Response]:
     """One for each level of a stage; none if the run ended early."""
-    if trace.outcome is None or not trace.outcome.success:
+    if trace.began(f"{stage} {len(levels) - 1}") + HOLD > len(trace) * trace.period + 0.02:
         return
     for index, level in enumerate(np.array(levels, dtype=float)):
         errors = forces[trace.during(f"{stage} {index}")] - level

@@ -37,7 +37,6 @@ SUBSTEPS = 8
 def load(arm):
     path, frame, start = ARMS[arm]
     text = (ROBOTS / path).read_text().replace('"continuous"', '"revolute"')
-    text = text.replace('<joint name="gripperStator"', '<joint name="stator"')
     model = pinocchio.buildModelFromXML(text)
     locked = list(range(len(start) + 1, model.njoints))
     model = pinocchio.buildReducedModel(model, locked, pinocchio.neutral(model))

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from multi_contact_app import sequence
 from multi_contact_app.fixture import LEVEL, STIFFNESS, Fixture, config, puma_with_probe
-from multi_contact_app.steps import responses, targets, worst
+from multi_contact_app.steps import infer_stages, responses, targets, worst
 from opspace_sim import Experiment, FlatSurface, Metric, Run, Trace, Trial, register
 
 Array = NDArray[np.float64]
@@ -76,6 +76,8 @@ class _Contacts:
     def review(self, trace: Trace) -> None:
         forces = np.column_stack([_normal_force(trace, name) for name in self.names])
         trace.add("forces", forces, "N")
+        if not trace.stages:
+            infer_stages(trace, forces, self.levels)
         trace.add("targets", np.nan_to_num(targets(trace, self.levels)), "N")
 
     def measure(self, trace: Trace) -> dict[str, float]:

@@ -1,6 +1,8 @@
 # The forearm on a rail, and the probe on a table and a board. Three joints take the freedom left.
 rate: 500
-observer: {velocity: encoders}
+# The contacts' observers take up the disturbances of the three joints that matter.
+observer: {velocity: encoders, bandwidth: 0.0}
+friction: {at_rest: 1.0, smoothing_speed: 0.002}
 force_sensor: {frame: ft_sensor, tool_from_urdf: true}
 force_sensors: [rail_sensor]
 rail_sensor: {frame: rail}

@@ -5,8 +5,6 @@ from typing import Any
 
 import rclpy
 from opspace.sequence import Abort, Sequencer
-from opspace_msgs.msg import Request, State
-from opspace_ros import run_header
 from opspace_ros.program import interrupted, run_program
 from opspace_ros.remote import RemoteController
 from rclpy.executors import SingleThreadedExecutor
@@ -14,6 +12,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
 from multi_contact_app.sequence import three_contacts
+from opspace_msgs.msg import Request, State
+from opspace_ros import run_header
 
 
 def step_forces(controller: str = "opspace_controller", timeout: float = 30.0) -> None:

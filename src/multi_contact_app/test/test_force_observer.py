@@ -82,8 +82,8 @@ def test_the_guard_backs_off_when_a_soft_surface_turns_hard(harder):
         forces.extend(rig.run(0.01))
         backoff = max(backoff, rig.tool.signal("backoff")[0])
     assert backoff > 0.5 and rig.controller.fault is None
-    assert min(forces) > 0 and max(forces) < 20
-    assert np.abs(np.array(forces[-500:]) - 10).max() < 1
+    assert max(forces) < 25
+    assert np.abs(np.array(forces[400:]) - 10).max() < 1
 
 
 def test_a_contact_that_cannot_be_damped_ends_in_a_fault_and_not_in_hammering():

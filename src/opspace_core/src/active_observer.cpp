@@ -1,11 +1,11 @@
 #include "opspace/active_observer.hpp"
 
-#include <algorithm>
-
 namespace opspace {
 namespace {
 
 constexpr double kNoiseSamples = 50, kTrendSamples = 10;
+// The contact's own stiffness and the filter's response to an error supply the rest of ω².
+constexpr double kFeedback = 0.8;
 
 }  // namespace
 
@@ -28,13 +28,17 @@ void ActiveObserver::correct(double force, double share, const Design& design) {
   covariance_ -= gain * column.transpose();
 }
 
+double ActiveObserver::lag_lead(double rate, double acceleration, const Design& design) {
+  return 0.5 * (acceleration + 2 * design.pole * rate) / (4 * design.pole * design.pole);
+}
+
 double ActiveObserver::push(double reference, double rate, double acceleration,
                             const Design& design) const {
   const double pole = design.pole;
-  const double feedback = 0.8 * design.softness * pole * pole;
-  return reference +
-         (design.softness + 0.5 / (4 * pole * pole)) * (acceleration + 2 * pole * rate) +
-         feedback * (reference - force()) - disturbance();
+  const double wanted =
+      acceleration + 2 * pole * rate + kFeedback * pole * pole * (reference - force());
+  return reference + design.softness * wanted + lag_lead(rate, acceleration, design) -
+         disturbance();
 }
 
 void ActiveObserver::predict(double push, const Design& design, double period) {
@@ -43,16 +47,13 @@ void ActiveObserver::predict(double push, const Design& design, double period) {
   const double kept = 1 / (1 + damping * period), spring = kept * squared_frequency * period;
   Matrix3 transition;
   transition << 1 - period * spring, period * kept, period * spring, -spring, kept, spring, 0, 0, 1;
-  state_[2] += push;
-  const double disturbance = state_[2] - push;
-  state_ = (transition * state_).eval();
-  state_[2] = disturbance;
+  state_.head<2>() = (transition * (state_ + Vector3(0, 0, push))).head<2>().eval();
 
   // The process noise sets the filter's speed. A soft contact hides the disturbance, so it needs
   // more of it, and its force drifts from the model's whenever the surface moves.
   const double soft = design.softness * pole * pole;
   const double force_noise = 1.5 * pole * period * soft / (1 + soft);
-  const double disturbance_noise = 0.5 * pole * period * (1 + 3 * soft);
+  const double disturbance_noise = 0.5 * pole * period * (design.haste + 3 * soft);
   const Matrix3 half = transition * covariance_;
   covariance_ = half * transition.transpose();
   covariance_(0, 0) += force_noise * force_noise;

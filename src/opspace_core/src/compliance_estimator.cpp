@@ -9,11 +9,17 @@ namespace {
 constexpr double kWindow = 9;
 constexpr double kLongestLesson = 60;
 constexpr double kFilterBandwidth = 3;
+constexpr double kParabolaShare = 0.95;
+// The weight that earlier changes of force keep.
 constexpr double kKept = 0.1;
 
 }  // namespace
 
-void ComplianceEstimator::excite(double change) {
+void ComplianceEstimator::excite(double change, double share) {
+  const Eigen::DiagonalMatrix<double, 2> scale(1, share);
+  total_ = scale * total_ * scale;
+  past_ = scale * past_ * scale;
+  cautious_ *= share;
   if (!learning_ || reached_) {
     past_ = kKept * total_;
     time_ = 0;
@@ -38,7 +44,7 @@ Eigen::Matrix2d ComplianceEstimator::window_products() const {
   for (int k = 0; k < 3; ++k) {
     if (!(sums(k, k) > 1e-9 * sums_(k, k))) return Eigen::Matrix2d::Zero();
     const Sample column = sums.col(k);
-    sums -= (k == 2 ? 0.95 : 1) / column[k] * column * column.transpose();
+    sums -= (k == 2 ? kParabolaShare : 1) / column[k] * column * column.transpose();
   }
   return sums.bottomRightCorner<2, 2>();
 }

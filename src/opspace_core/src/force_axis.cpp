@@ -7,16 +7,10 @@
 namespace opspace {
 namespace {
 
-constexpr double kLongestImpact = 0.05;   // s
-constexpr double kLongestBounce = 0.05;   // s
-constexpr double kContactBandwidth = 80;  // rad/s: of the force that tells contact from vibration.
-// ω t at which a step through three equal lags is within 2%.
-constexpr double kSettled = 7.5;
+constexpr double kLongestImpact = 0.05;                  // s
+constexpr double kLongestBounce = 0.05;                  // s
 constexpr double kRest = 0.1;                            // s without pushing, after hammering.
 constexpr double kMostRetreats = 3, kRetreatMemory = 5;  // s
-constexpr double kStiffest = 1e7;
-
-double pole_of(const ForceAxisSettings& settings) { return kSettled / settings.settling_time; }
 
 }  // namespace
 
@@ -47,8 +41,8 @@ void ForceAxisSettings::declare(const Setup& setup, bool moments) {
                           "In contact: an Active Observer that estimates the stiffness, or PI, "
                           "which is the default if one of its gains is given. An axis whose target "
                           "is zero always uses PI.") == 0;
-  settling_time = std::max(settling_time, 13 * kSettled / rate);
-  setup.number(kind + "_settling_time", settling_time, {4 * kSettled / rate, 10}, "s",
+  settling_time = std::max(settling_time, 13 * ObserverLaw::kSettled / rate);
+  setup.number(kind + "_settling_time", settling_time, {4 * ObserverLaw::kSettled / rate, 10}, "s",
                "Of the observer's step response, to within 2%. All its gains follow from this.");
   damping = std::min(damping, rate / 6);
   integral = std::min(integral, damping / 8);
@@ -77,29 +71,21 @@ void ForceAxis::take_over(double lag, double velocity, const ForceAxisSettings& 
   trouble_ = Trouble::kNone;
   had_contact_ = false;
   fresh_ = true;
-  rest_ = retreats_ = 0;
+  rest_ = retreats_ = time_apart_ = 0;
   direction_ = 0;
   lag_ = std::clamp(lag, -settings.max_lag / 2, settings.max_lag / 2);
   speed_ = velocity;
-}
-
-double ForceAxis::stiffness() const {
-  if (phase_ != Phase::kContact || !estimator_.known()) return 0;
-  return 1 / std::max(guard_.share() * estimator_.compliance(), 1 / kStiffest);
 }
 
 void ForceAxis::enter(Phase phase, const AxisState& state) {
   if (phase_ == Phase::kImpact || phase_ == Phase::kContact) lag_ = speed_ = 0;
   phase_ = phase;
   time_in_phase_ = travel_ = blind_travel_ = integral_ = 0;
-  reference_ = half_smoothed_ = eased_target_ = state.force;
-  observer_.start(state.force);
-  surface_speed_ = 0;
+  reference_ = half_smoothed_ = state.force;
+  law_.start(state.force, state.force);
   if (phase == Phase::kContact && direction_ != 0) return;
-  // The next surface may be another.
-  estimator_.reset();
-  guard_.trust();
-  compliance_ = learnt_target_ = time_apart_ = time_touching_ = 0;
+  law_.forget_surface();
+  time_apart_ = time_touching_ = 0;
 }
 
 void ForceAxis::switch_phase(double target, bool touching, const AxisState& state,
@@ -117,9 +103,9 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
     enter(Phase::kApproach, state);
   }
   // Within the band that vibration spans, the smoothed force decides.
-  const double band = 2 * guard_.vibration();
+  const double band = 2 * law_.guard().vibration();
   const double pressing =
-      direction * std::clamp(smooth_force_, state.force - band, state.force + band);
+      direction * std::clamp(law_.smooth_force(), state.force - band, state.force + band);
   const double threshold = std::min(settings.threshold, std::abs(target) / 2);
   if (phase_ == Phase::kApproach) {
     if (pressing >= threshold && rest_ <= 0) enter(Phase::kImpact, state);
@@ -130,7 +116,7 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
   if (!apart) time_touching_ += period;
   // Hammering lives on the push, so it ends when that is taken away.
   const double blow = 2 * std::max(std::abs(target), std::abs(reference_)) + settings.threshold;
-  if (guard_.muffled() && direction * state.raw_force > blow) {
+  if (uses_observer_ && law_.guard().muffled() && direction * state.raw_force > blow) {
     rest_ = kRest;
     if (++retreats_ > kMostRetreats) trouble_ = Trouble::kChatter;
     enter(Phase::kApproach, state);
@@ -141,63 +127,9 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
              (direction * state.velocity < settings.approach_speed / 4 ||
               time_in_phase_ > kLongestImpact)) {
     enter(Phase::kContact, state);
-    reference_ = half_smoothed_ = eased_target_ =
-        std::clamp(reference_, -std::abs(target), std::abs(target));
+    reference_ = half_smoothed_ = std::clamp(reference_, -std::abs(target), std::abs(target));
+    law_.start(state.force, reference_);
   }
-}
-
-void ForceAxis::learn(double target, const AxisState& state, const ForceAxisSettings& settings,
-                      double period) {
-  const double pole = pole_of(settings);
-  const double least_step = settings.threshold / 4;
-  if (learnt_target_ == 0 || (std::abs(target - learnt_target_) > least_step &&
-                              std::abs(target - reference_) > least_step)) {
-    estimator_.excite(target - reference_);
-    learnt_target_ = target;
-  }
-  if (time_apart_ == 0 && state.sensor_changing)
-    estimator_.update(state.displacement, state.force, target - smooth_force_,
-                      0.02 * settings.threshold, pole, period);
-  const double allowed = guard_.share() * estimator_.cautious_compliance();
-  compliance_ = std::min(allowed, compliance_ + smoothing(pole, period) * (allowed - compliance_));
-}
-
-AxisDemand ForceAxis::press_with_observer(double target, const AxisState& state,
-                                          const ForceAxisSettings& settings, double period) {
-  const double pole = pole_of(settings), damping = 2 * pole;
-  const ActiveObserver::Design design{pole, state.mass * compliance_, 1 * settings.threshold};
-  const double slow = 1 * pole, weight = smoothing(slow, period);
-  eased_target_ += weight * (target - eased_target_);
-  half_smoothed_ += weight * (eased_target_ - half_smoothed_);
-  reference_ += weight * (half_smoothed_ - reference_);
-  const double rate = slow * (half_smoothed_ - reference_);
-  const double acceleration = slow * (slow * (eased_target_ - half_smoothed_) - rate);
-
-  const double before = observer_.force();
-  const double error = target - state.force, swing = state.force - smooth_force_;
-  const double band = std::max(0.0, 1.5 * guard_.vibration() - 0.1 * settings.threshold);
-  const double closing =
-      kContactBandwidth * std::max(0.0, std::copysign(1.0, error) * swing - band);
-  const double patience = std::max(0.0, 1 - 3 / pole * closing / (std::abs(error) + 1e-9));
-  if (state.sensor_changing) observer_.correct(state.force, patience, design);
-  const double drag = state.mass * damping;
-  const double carried = 0.4 * surface_speed_;
-  const double push = std::clamp(observer_.push(reference_, rate, acceleration, design),
-                                 smooth_force_ - drag * (settings.contact_speed + carried),
-                                 smooth_force_ + drag * (settings.contact_speed - carried));
-  observer_.predict(push, design, period);
-  const double yielding = compliance_ * (observer_.force() - before) / period;
-  surface_speed_ += smoothing(0.5 * pole, period) * (state.velocity - yielding - surface_speed_);
-
-  const double extra = push - reference_, soft = design.softness * pole * pole;
-  const double moving = extra + observer_.disturbance() / (1 + 1 * soft) -
-                        0.5 / (4 * pole * pole) * (acceleration + 2 * pole * rate);
-  const double ringing = guard_.muffled() ? 0 : state.raw_force - smooth_force_;
-  const double td = std::min(0.0 * design.softness * damping, 0.015);
-  fast_ += smoothing(200, period) * (state.force - reference_ - fast_);
-  return {(moving - td * 200 * (state.force - reference_ - fast_)) / state.mass -
-              damping * (state.velocity - carried),
-          push - moving + 0.12 * ringing, true};
 }
 
 // Jamisola's equations 2 and 4, with damping, and gains that are relative to the effective mass.
@@ -218,46 +150,38 @@ AxisDemand ForceAxis::press(double target, const AxisState& state,
   return {(net - error) / state.mass - settings.damping * state.velocity, reference_};
 }
 
-AxisDemand ForceAxis::update(double target, bool touching, const AxisState& measured,
+AxisDemand ForceAxis::update(double target, bool touching, const AxisState& state,
                              const ForceAxisSettings& settings, double bandwidth,
                              double max_acceleration, double period) {
-  AxisState state = measured;
-  if (std::isnan(state.raw_force)) state.raw_force = state.force;
-  if (fresh_) smooth_velocity_ = half_velocity_ = state.velocity;
-  half_velocity_ += smoothing(6 * pole_of(settings), period) * (state.velocity - half_velocity_);
-  smooth_velocity_ +=
-      smoothing(6 * pole_of(settings), period) * (half_velocity_ - smooth_velocity_);
+  const ObserverLaw::Tuning tuning{settings.settling_time, settings.threshold,
+                                   settings.contact_speed};
   lag_ -= state.displacement;
   travel_ += direction_ * state.displacement;
   time_in_phase_ += period;
   rest_ -= period;
   retreats_ *= 1 - period / kRetreatMemory;
-  if (fresh_) guard_.reset(smooth_force_ = state.force);
+  uses_observer_ = settings.observer && target != 0;
+  if (fresh_) law_.reset(state);
   fresh_ = false;
-  smooth_force_ += smoothing(kContactBandwidth, period) * (state.force - smooth_force_);
-  guard_.update(state.displacement, state.raw_force, estimator_.cautious_compliance(),
-                0.15 * settings.threshold, phase_ == Phase::kContact ? target - reference_ : 0,
-                pole_of(settings), period);
+  law_.watch(state, phase_ == Phase::kContact ? target - reference_ : 0, tuning, period);
   switch_phase(target, touching, state, settings, period);
-  const bool observing = settings.observer && target != 0;
-  if (observing && phase_ >= Phase::kImpact) learn(target, state, settings, period);
-
-  if (observing && phase_ >= Phase::kImpact && guard_.muffled()) state.velocity = smooth_velocity_;
+  const double velocity = uses_observer_ ? law_.velocity(state) : state.velocity;
 
   // A bounce, or the edge of the work: come back no faster than the approach.
-  if (time_apart_ > 0) {
-    return {settings.damping * (direction_ * settings.approach_speed - state.velocity),
-            direction_ * std::max(0.0, direction_ * smooth_force_) * 0};
-  }
+  if (time_apart_ > 0)
+    return {settings.damping * (direction_ * settings.approach_speed - velocity), 0};
+  if (uses_observer_ && phase_ >= Phase::kImpact) law_.learn(target, state, tuning, period);
   if (phase_ == Phase::kContact) {
     blind_travel_ = state.sensor_changing ? 0 : blind_travel_ + direction_ * state.displacement;
     if (blind_travel_ > settings.max_lag / 2) trouble_ = Trouble::kSensorFrozen;
-    return observing ? press_with_observer(target, state, settings, period)
-                     : press(target, state, settings, period);
+    if (!uses_observer_) return press(target, state, settings, period);
+    const AxisDemand demand = law_.press(target, state, tuning, period);
+    reference_ = law_.reference();
+    return demand;
   }
   // Equation 10: damping alone takes the energy out, while the force of first touch is kept up.
   if (phase_ == Phase::kImpact) {
-    return {-settings.damping * state.velocity,
+    return {-settings.damping * velocity,
             std::clamp(reference_, -std::abs(target), std::abs(target))};
   }
 

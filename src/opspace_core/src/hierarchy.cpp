@@ -32,7 +32,7 @@ void Hierarchy::begin(const Tick& tick, const JointVector& base_acceleration,
                       const BaseStep* base_step) {
   tick_ = &tick;
   base_step_ = base_step;
-  has_base_goal_ = integrating_ = false;
+  has_base_goal_ = false;
   feed_forward_.setZero();
   contact_.setZero();
   arm_.set_inertia(tick.dynamics.inertia());

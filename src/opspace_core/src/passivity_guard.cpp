@@ -8,7 +8,9 @@ namespace {
 constexpr double kExcess = 2.5;  // Of stored energy over work. The loop's gain margin is above 3.
 constexpr double kLoudestBackground = 50;  // Times the square of the tolerance.
 constexpr double kRingingTicks = 10;
-constexpr double kFastRinging = 0.5;  // rad a tick
+constexpr double kFastRinging = 0.5;                   // rad a tick
+constexpr double kMostRattles = 4, kRattleMemory = 6;  // Half swings; 1/s.
+constexpr double kRattlePause = 2;                     // s
 constexpr double kLeastShare = 1e-3;
 constexpr double kSameEvent = 0.2;                            // s
 constexpr double kRecovery = 3, kCeilingRecovery = 0.03;      // 1/s
@@ -23,7 +25,7 @@ void PassivityGuard::reset(double force) {
 
 double PassivityGuard::vibration() const { return std::sqrt(background_); }
 
-void PassivityGuard::watch_ringing(double swing, bool loud, double) {
+void PassivityGuard::watch_ringing(double swing, bool loud) {
   energy_ += swing * swing;
   roughness_ += (swing - last_swing_) * (swing - last_swing_);
   last_swing_ = swing;
@@ -61,15 +63,22 @@ void PassivityGuard::update(double displacement, double force, double compliance
   }
 
   const bool loud = swings_[0] > tolerance * tolerance + 3 * background_ + commanded * commanded;
-  watch_ringing(swing[0], swings_[0] > tolerance * tolerance, period);
+  watch_ringing(swing[0], swings_[0] > tolerance * tolerance);
+  rattles_ *= 1 - smoothing(kRattleMemory, period);
+  rattling_for_ -= period;
+  if (swing[0] * side_ < -2 * tolerance) {
+    side_ = -side_;
+    if (++rattles_ > kMostRattles) rattling_for_ = kRattlePause;
+  }
 
   const double stored = share_ * compliance * swings_[0], work = std::sqrt(swings_.prod());
   if (loud && stored > kExcess * work) {
-    if (calm_ > kSameEvent) ceiling_ = std::max(share_ / 2, kLeastShare);
+    if (calm_ > kSameEvent) ceiling_ = std::max(share_ * std::sqrt(work / stored), kLeastShare);
     share_ = std::max(share_ * work / stored, kLeastShare);
     calm_ = 0;
   }
-  // A bump in the surface looks the same, so the gains return, though to only half of what rang.
+  // A bump in the surface looks the same, so the gains return, though only half way, on a log
+  // scale.
   ceiling_ = std::min(1.0, ceiling_ * (1 + kCeilingRecovery * period));
   if (calm_ > kSameEvent) share_ = std::min(ceiling_, share_ * (1 + kRecovery * period));
 }

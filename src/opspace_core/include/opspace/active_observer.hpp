@@ -8,22 +8,25 @@ namespace opspace {
 /// The plant is a mass m with velocity feedback 2ω that is pushed with u against a spring of
 /// compliance c:
 ///   f̈ = Ω² (u + p - f) - 2ω ḟ,    1 / Ω² = m c + 1 / (2ω)².
-/// A Kalman filter estimates f, ḟ and the input disturbance p. Feedback of these puts both poles
-/// at -ω, or leaves them where a stiffer contact has them. The second term of 1 / Ω² stands for the
-/// loop's lags, and keeps the filter from inverting the resonance of a stiff contact.
+/// A Kalman filter estimates f, ḟ and the input disturbance p. Feedback of these gives even the
+/// softest contact a double pole near -ω. The second term of 1 / Ω² stands for the loop's lags, and
+/// keeps the filter from inverting the resonance of a stiff contact.
 class ActiveObserver {
  public:
   struct Design {
     double pole;      ///< ω.
     double softness;  ///< m c, in s².
     double noise;     ///< The measurement's standard deviation at which the filter's speed halves.
+    double haste;     ///< Scales the speed of the disturbance's estimate.
   };
 
   void start(double force);
-  /// Takes in a measurement.
+  /// Takes in a measurement. The disturbance gets only `share` of its correction.
   void correct(double force, double share, const Design& design);
   /// The push that makes the force follow a reference with these derivatives.
   double push(double reference, double rate, double acceleration, const Design& design) const;
+  /// The part of that push which makes up for the loop's lags.
+  static double lag_lead(double rate, double acceleration, const Design& design);
   /// Advances by one period, in which `push` is applied.
   void predict(double push, const Design& design, double period);
 

@@ -12,8 +12,9 @@ class ComplianceEstimator {
  public:
   /// Forgets everything.
   void reset() { *this = {}; }
-  /// The force is about to be changed by `change`: learn until it has been.
-  void excite(double change);
+  /// The force is about to be changed by `change`: learn until it has been. What was learnt
+  /// before is scaled by `share`, the part of it that has stood the test since.
+  void excite(double change, double share);
   /// `error` is the target less the force; `resolution` the least change of force worth a fit.
   void update(double displacement, double force, double error, double resolution, double pole,
               double period);

@@ -4,9 +4,7 @@
 
 #include <array>
 
-#include "opspace/active_observer.hpp"
-#include "opspace/compliance_estimator.hpp"
-#include "opspace/passivity_guard.hpp"
+#include "opspace/observer_law.hpp"
 #include "opspace/setup.hpp"
 
 namespace opspace {
@@ -22,23 +20,6 @@ struct ForceAxisSettings {
   double proportional = 0, integral = 10, damping = 80, target_bandwidth = 40;
   bool observer = false;
   double settling_time = 0.2;
-};
-
-/// Forces are robot on surface; everything is along the axis.
-struct AxisState {
-  double force;
-  double velocity;
-  double displacement;  ///< Since the last tick.
-  double mass;          ///< Effective mass, 1 / (j A⁻¹ jᵀ).
-  bool sensor_changing;
-  /// Without the sensor's filters, if it is at hand. It damps the ringing of a hard contact.
-  double raw_force = kNaN;
-};
-
-struct AxisDemand {
-  double acceleration = 0;
-  double feed_forward = 0;   ///< The force that the surface is expected to return.
-  bool integrating = false;  ///< For Hierarchy::mark_integrating.
 };
 
 class ForceAxis {
@@ -69,21 +50,18 @@ class ForceAxis {
   /// The force that it follows: the target, smoothed.
   double reference() const { return phase_ == Phase::kContact ? reference_ : 0; }
   /// The estimate, in N/m or N m/rad. Zero out of contact, while unknown, and under the PI law.
-  double stiffness() const;
+  double stiffness() const { return phase_ == Phase::kContact ? law_.stiffness() : 0; }
   /// The share of the estimated compliance that the passivity guard withholds from the gains.
-  double backoff() const { return phase_ == Phase::kContact ? 1 - guard_.share() : 0; }
+  double backoff() const { return phase_ == Phase::kContact ? 1 - law_.guard().share() : 0; }
   /// The observer's estimates: the input disturbance, and the measurement's variance.
-  double disturbance() const { return phase_ == Phase::kContact ? observer_.disturbance() : 0; }
-  double variance() const { return phase_ == Phase::kContact ? observer_.variance() : 0; }
+  double disturbance() const { return observing() ? law_.observer().disturbance() : 0; }
+  double variance() const { return observing() ? law_.observer().variance() : 0; }
 
  private:
   void switch_phase(double target, bool touching, const AxisState& state,
                     const ForceAxisSettings& settings, double period);
   void enter(Phase phase, const AxisState& state);
-  void learn(double target, const AxisState& state, const ForceAxisSettings& settings,
-             double period);
-  AxisDemand press_with_observer(double target, const AxisState& state,
-                                 const ForceAxisSettings& settings, double period);
+  bool observing() const { return phase_ == Phase::kContact && uses_observer_; }
   AxisDemand press(double target, const AxisState& state, const ForceAxisSettings& settings,
                    double period);
 
@@ -92,15 +70,11 @@ class ForceAxis {
   bool had_contact_ = false;
   double direction_ = 0, time_in_phase_ = 0, travel_ = 0, blind_travel_ = 0;
   double lag_ = 0, speed_ = 0;
-  double reference_ = 0, half_smoothed_ = 0, eased_target_ = 0, integral_ = 0;
-  bool fresh_ = true;
-  double smooth_force_ = 0, time_apart_ = 0, time_touching_ = 0, rest_ = 0, retreats_ = 0;
+  double reference_ = 0, half_smoothed_ = 0, integral_ = 0;
+  bool fresh_ = true, uses_observer_ = false;
+  double time_apart_ = 0, time_touching_ = 0, rest_ = 0, retreats_ = 0;
 
-  ActiveObserver observer_;
-  ComplianceEstimator estimator_;
-  PassivityGuard guard_;
-  double compliance_ = 0, learnt_target_ = 0, surface_speed_ = 0, smooth_velocity_ = 0,
-         half_velocity_ = 0, fast_ = 0;
+  ObserverLaw law_;
 };
 
 }  // namespace opspace

@@ -34,9 +34,6 @@ class Hierarchy {
   void add_feed_forward(const JointVector& effort) { feed_forward_ += effort; }
   /// Jᵀ f of a measured contact force, robot on surface, which is therefore no disturbance.
   void add_contact(const JointVector& effort) { contact_ += effort; }
-  /// The task integrates away the error of a contact force itself. The disturbance observer then
-  /// rests at joints that stand still: two integrators in series would hunt against stiction.
-  void mark_integrating() { integrating_ = true; }
   /// Velocities for the base's joints, met as far as the tasks allow. The first call of a tick
   /// wins, and takes effect when the remaining freedom is filled.
   void set_base_goal(const JointVector& velocity);
@@ -62,7 +59,6 @@ class Hierarchy {
   const JointVector& whole_body_acceleration() const { return whole_.acceleration(); }
   const JointVector& feed_forward() const { return feed_forward_; }
   const JointVector& contact() const { return contact_; }
-  bool integrating() const { return integrating_; }
 
  private:
   void add_base_goal();
@@ -74,7 +70,7 @@ class Hierarchy {
   double idle_damping_ = 10;
   PrioritySolver arm_, whole_;
   JointVector feed_forward_, contact_, base_goal_, units_;
-  bool has_base_goal_ = false, integrating_ = false;
+  bool has_base_goal_ = false;
 };
 
 }  // namespace opspace

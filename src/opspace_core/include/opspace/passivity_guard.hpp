@@ -28,17 +28,20 @@ class PassivityGuard {
   double share() const { return share_; }
   /// Whether to feed back only what is slow.
   bool muffled() const { return muffled_; }
+  /// Whether the force has lately swung to and fro: no joint can then be sticking.
+  bool rattling() const { return rattling_for_ > 0; }
   /// The RMS of the steady noise and vibration in the force.
   double vibration() const;
 
  private:
-  void watch_ringing(double swing, bool loud, double period);
+  void watch_ringing(double swing, bool loud);
 
   Eigen::Matrix2d trends_ = Eigen::Matrix2d::Zero();  // Rows: force, position.
   Eigen::Vector2d swings_ = Eigen::Vector2d::Zero();  // Their mean squares.
   double background_ = 0, age_ = 0, calm_ = 0;
   double share_ = 1, ceiling_ = 1;
   double last_swing_ = 0, energy_ = 0, roughness_ = 0, last_energy_ = 0;
+  double side_ = 1, rattles_ = 0, rattling_for_ = 0;
   int ticks_ = 0, strikes_ = 0;
   bool muffled_ = false;
 };

@@ -44,6 +44,15 @@ struct Tick {
     if (fault == 0) fault = code;
   }
 
+  /// The force along a Jacobian's row up to which no joint that stands still will break away. Zero
+  /// if a joint that matters is moving, or if nothing is known of its friction.
+  double stiction_along(const Eigen::Ref<const Eigen::RowVectorXd>& row) const {
+    double least = 1e6;
+    for (int i = 0; i < row.size(); ++i)
+      if (least * std::abs(row[i]) > stiction[i] + 1e-9) least = stiction[i] / std::abs(row[i]);
+    return least;
+  }
+
   double time = 0;
   double period = 0;  ///< Always close to the configured one.
   /// The state that the law acts on: always finite. Where the arm's drive is not effort, its
@@ -58,6 +67,12 @@ struct Tick {
   /// What the motors were last told to apply, gravity included.
   JointVector last_effort;
   JointGoal joint_goal;
+  /// Of each joint: its speed, held a little so that it may reverse, and the effort that it takes
+  /// to start it. The friction stage keeps both.
+  JointVector recent_speed, stiction;
+  /// Set by a task that integrates a force error away. Disturbance and friction compensation then
+  /// rest at joints that stand still, or they would hunt against stiction together with the task.
+  bool integrating = false;
   int fault = 0;
 };
 

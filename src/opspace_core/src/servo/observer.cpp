@@ -28,7 +28,7 @@ void Observer::declare(const Setup& setup, const JointVector& motor_inertia, boo
   section.number("encoder_bandwidth", encoder_bandwidth_, {0, rate, true}, "rad/s",
                  "Of that estimate.");
   damping_check_.declare(section, motor_inertia);
-  disturbance_ = compensation_ = drift_ = recent_speed_ = JointVector::Zero(setup.model.size());
+  disturbance_ = compensation_ = JointVector::Zero(setup.model.size());
   section.signal("effort", compensation_.data(), setup.model.size(), "N m or N",
                  "What is added to cancel the disturbance.");
   force_fault_ = setup.fault("force_limit", "A contact force or moment passed its limit.");
@@ -76,8 +76,9 @@ void Observer::correct(Tick& tick) {
   }
 }
 
-const JointVector& Observer::compensation(const Tick& tick, const Hierarchy& hierarchy) {
-  constexpr double kFadeRate = 10;  // 1/s
+const JointVector& Observer::compensation(const Tick& tick) {
+  constexpr double kFadeRate = 10;                 // 1/s
+  constexpr double kStill = 0.01, kMoving = 0.03;  // rad/s
   if (excluded_ || bandwidth_ == 0 || tick.fault == force_fault_ || tick.fault == blocked_fault_) {
     compensation_ *= 1 - smoothing(kFadeRate, tick.period);
     return compensation_;
@@ -89,11 +90,8 @@ const JointVector& Observer::compensation(const Tick& tick, const Hierarchy& hie
   fastest *= 1 - damping_check_.confirmed();  // Real damping keeps integral action stable.
   if (speed_gate_ > 0) bandwidth /= 1 + fastest * fastest / (speed_gate_ * speed_gate_);
   for (const int i : settings_->arm_joints) {
-    // A joint counts as moving for a little longer than it moves, so that it may reverse.
-    drift_[i] += smoothing(10, tick.period) * (tick.v[i] - drift_[i]);
-    recent_speed_[i] =
-        std::max(std::abs(drift_[i]), (1 - smoothing(3, tick.period)) * recent_speed_[i]);
-    const double awake = hierarchy.integrating() ? smoothstep(recent_speed_[i] / 0.03) : 1;
+    const double awake =
+        tick.integrating ? smoothstep((tick.recent_speed[i] - kStill) / (kMoving - kStill)) : 1;
     compensation_[i] -=
         smoothing(awake * bandwidth, tick.period) * (disturbance_[i] + compensation_[i]);
     const double allowed = max_share_ * settings_->effort_limit[i];

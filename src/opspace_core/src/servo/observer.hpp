@@ -16,7 +16,7 @@ class Observer {
   /// Before the dynamics are updated. May replace `tick.v` and the motor inertia.
   void correct(Tick& tick);
   /// The effort to add. In a fault it stays as it is, or fades if it may be pushing on something.
-  const JointVector& compensation(const Tick& tick, const Hierarchy& hierarchy);
+  const JointVector& compensation(const Tick& tick);
   /// `effort` is the command, less what the stages added.
   void predict(const Tick& tick, const JointVector& effort, const Hierarchy& hierarchy,
                const JointVector& base_acceleration);
@@ -27,7 +27,7 @@ class Observer {
   double bandwidth_ = 15, encoder_bandwidth_ = 200, speed_gate_ = 0, max_share_ = 0.15;
   int force_fault_ = 0, blocked_fault_ = 0;
   JointVector disturbance_, compensation_, position_, velocity_, delayed_effort_, net_effort_;
-  JointVector acceleration_, drift_, recent_speed_;
+  JointVector acceleration_;
   DampingCheck damping_check_;
 };
 

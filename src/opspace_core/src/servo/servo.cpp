@@ -172,7 +172,7 @@ void Servo::resolve(const BaseStep* base_step) {
 void Servo::actuate() {
   if (motion_drive_.active()) return motion_drive_.step(tick_, tick_.acceleration, command_);
   JointVector modelled =
-      tick_.dynamics.bias() + hierarchy_.feed_forward() + observer_.compensation(tick_, hierarchy_);
+      tick_.dynamics.bias() + hierarchy_.feed_forward() + observer_.compensation(tick_);
   for (int i = 0; i < modelled.size(); ++i)
     modelled[i] += tick_.dynamics.inertia().col(i).dot(tick_.acceleration);
   JointVector effort = modelled;

@@ -232,9 +232,13 @@ class Contacts : public Task {
     for (int i = 0; i < contact.geometry.rows(); ++i) {
       Row& row = contact.rows[i];
       if (row.redundant || !(wanted[i] || row.coordinate.active())) continue;
-      const AxisState state{
-          contact.force[i], row.jacobian.dot(tick.v), row.jacobian.dot(tick.q - last_q_),
-          row.mass,         sensor.changing(),        contact.raw_force[i]};
+      const AxisState state{contact.force[i],
+                            row.jacobian.dot(tick.v),
+                            row.jacobian.dot(tick.q - last_q_),
+                            row.mass,
+                            sensor.changing(),
+                            contact.raw_force[i],
+                            tick.stiction_along(row.jacobian.transpose())};
       const ContactCoordinate::Gains gains{settings_[i > 0], bandwidth_, kWithdrawal[i > 0]};
       const double bias = contact.geometry.bias(i);
       const double last = row.jacobian.dot(tick.acceleration) + bias;
@@ -250,7 +254,7 @@ class Contacts : public Task {
       rows_.scale[0] = scale(i);
       rows_.damping = 2 * bandwidth_;
       hierarchy.add(rows_);
-      if (demand.integrating) hierarchy.mark_integrating();
+      if (demand.integrating) tick.integrating = true;
       hierarchy.add_feed_forward(demand.feed_forward * row.jacobian);
       const bool pressing = row.coordinate.axis().phase() >= Phase::kImpact;
       hierarchy.add_contact((pressing ? state.raw_force : demand.feed_forward) * row.jacobian);
@@ -280,7 +284,7 @@ class Contacts : public Task {
     return kOrder[static_cast<int>(phase)];
   }
 
-  static constexpr MotionLimits kWithdrawal[] = {{0.05, 0.5, 10.0}, {0.5, 2.0, 40.0}};
+  static constexpr MotionLimits kWithdrawal[] = {{0.05, 0.15, 5.0}, {0.5, 1.0, 20.0}};
 
   const Model& model_;
   std::deque<Contact> contacts_;  // Their addresses stay as they are declared.

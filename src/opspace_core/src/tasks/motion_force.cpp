@@ -233,16 +233,21 @@ class MotionForce : public Task {
       if (axis.phase() == Phase::kFree) continue;
       rows_.jacobian.row(i) =
           to_task.row(i % 3).lazyProduct(point.jacobian.middleRows<3>(i / 3 * 3));
-      const AxisState state{
-          wrench_[i],          twist[i], step[i], hierarchy.effective_mass(rows_.jacobian.row(i)),
-          sensor_->changing(), raw[i]};
+      const auto row = rows_.jacobian.row(i);
+      const AxisState state{wrench_[i],
+                            twist[i],
+                            step[i],
+                            hierarchy.effective_mass(row),
+                            sensor_->changing(),
+                            raw[i],
+                            tick.stiction_along(row)};
       const MotionLimits& limits =
           i < 3 ? trajectory_.linear_limits() : trajectory_.angular_limits();
       const AxisDemand demand = axis.update(target_[i], in_contact, state, settings_[i / 3],
                                             bandwidth_[i], limits.acceleration, tick.period);
       rows_.acceleration[i] = demand.acceleration - bias[i];
       feed_forward[i] = demand.feed_forward;
-      if (demand.integrating) hierarchy.mark_integrating();
+      if (demand.integrating) tick.integrating = true;
       contact[i] = axis.phase() >= Phase::kImpact ? (demand.integrating ? raw[i] : wrench_[i])
                                                   : demand.feed_forward;
       reference_wrench_[i] = axis.reference();

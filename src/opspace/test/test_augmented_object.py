@@ -107,6 +107,24 @@ def test_hands_keep_together_when_one_arm_runs_out_of_reach():
     assert record.speed[-100:].max() < 0.03
 
 
+def test_the_object_stops_before_one_joint_runs_out_of_range():
+    robot, frames, start = team(("ur5", "ur5"))
+    upper = robot.upper.copy()
+    upper[0] = start[0] + 0.25
+    config = {**object_config(frames, mass=0, inertia=0), "limits.upper": upper.tolist()}
+    bench = Bench(robot, config, start, frames[0])
+    box = bench.controller.task("box")
+    first = box.pose
+    box.set_pose(first[0] + [0, 0.3, 0], first[1])
+    record = bench.run(1.8)
+    assert upper[0] - 0.2 < record.q[:, 0].max() < upper[0] - 0.04
+    assert box.settled
+    assert box.signal("slip")[0] < 2e-4
+    box.set_pose(*first)
+    bench.run(1)
+    assert box.pose[0] == pytest.approx(first[0], abs=5e-4)
+
+
 def test_squeezing_nothing_is_a_fault_that_stops_the_hands():
     bench, _ = empty_hands()
     bench.controller.send("box.squeeze", [30])

@@ -130,6 +130,20 @@ def test_a_frame_can_leave_the_origin_and_return_to_it(kind):
     assert max(out.speed.max(), back.speed.max()) < 0.26
 
 
+@pytest.mark.parametrize(("name", "kind"), [("ur5", "spherical"), ("panda", "position")])
+def test_a_target_out_of_reach_is_given_up_and_the_arm_returns(name, kind):
+    bench = bench_of(name, tool={"type": kind}, aim={"type": "pointing"})
+    start = bench.position
+    bench.tool.set_pose([2, 0.3, 0.5], [0, 0, 0, 1])
+    record = bench.run(6)
+    assert bench.tool.signal("out_of_reach") == 1
+    assert np.abs(record.v[-300:]).max() < 0.05
+    bench.tool.set_pose(start, [0, 0, 0, 1])
+    bench.run(4)
+    assert bench.tool.signal("out_of_reach") == 0
+    assert bench.position == pytest.approx(start, abs=1e-3)
+
+
 def test_an_axis_stays_on_a_point_while_the_frame_travels():
     bench = bench_of("panda", tool={"type": "position"}, aim={"type": "pointing"})
     point, errors = bench.position + np.array([0.1, 0.05, -0.4]), []

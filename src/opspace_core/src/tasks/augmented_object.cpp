@@ -1,5 +1,6 @@
 // Several arms that hold one object (Khatib 1993, section 7).
 #include "augmented_object/grasp.hpp"
+#include "augmented_object/ringing_guard.hpp"
 #include "augmented_object/virtual_linkage.hpp"
 #include "opspace/task.hpp"
 
@@ -14,7 +15,10 @@ constexpr double kTransferTime = 0.25;  // s, in which the arms take the load, o
 class AugmentedObject : public Task {
  public:
   explicit AugmentedObject(const Setup& setup)
-      : settings_(setup.settings), size_(setup.model.size()), length_(setup.model.length()) {
+      : model_(setup.model),
+        settings_(setup.settings),
+        size_(setup.model.size()),
+        length_(setup.model.length()) {
     if (settings_.drive != Drive::kEffort)
       setup.refuse("type", "arms that share an object need 'drive: effort'");
     declare_grasps(setup);
@@ -78,11 +82,8 @@ class AugmentedObject : public Task {
     rough_squeeze_ += step * (target_squeeze_ - rough_squeeze_);
     reference_squeeze_ += step * (rough_squeeze_ - reference_squeeze_);
     price_effort();
-    // What the grasps would apply if they shared the load that they measure as they should.
-    const GraspWrenches error =
-        sensed_ ? GraspWrenches(linkage_.share(load_, reference_squeeze_) - measured_)
-                : GraspWrenches::Zero(6 * count_);
-    close_chain(hierarchy, error);
+    close_chain(hierarchy, squeeze_feedback(tick.period));
+    stop_before_range_ends(tick);
     move_object(tick.period, hierarchy);
 
     const Vector6 acceleration =
@@ -90,11 +91,14 @@ class AugmentedObject : public Task {
     shares_ = linkage_.share(grip_ * object_wrench(acceleration, tick.gravity), reference_squeeze_);
     feed_forward_ = effort(shares_);
     hierarchy.add_feed_forward(feed_forward_);
-    // The observer then integrates the internal error away, and carries what the model lacks.
-    hierarchy.add_contact(feed_forward_ - effort(error));
-    for (int i = 0; sensed_ && i < count_; ++i) {
-      tick.force_sensors[grasps_[i].sensor].require();
-      tick.force_sensors[grasps_[i].sensor].mark_loaded();
+    if (!sensed_) return hierarchy.add_contact(feed_forward_);
+    // Given this contact, the disturbance observer integrates away what the grasps apply beyond
+    // their shares of the measured load, and carries whatever weight the model lacks.
+    hierarchy.add_contact(feed_forward_ +
+                          effort(measured_ - linkage_.share(load_, reference_squeeze_)));
+    for (const Grasp& grasp : grasps_) {
+      tick.force_sensors[grasp.sensor].require();
+      tick.force_sensors[grasp.sensor].mark_loaded();
     }
   }
 
@@ -155,8 +159,8 @@ class AugmentedObject : public Task {
     damping_ = std::min(damping_, settings_.rate / 10);
     setup.number("internal_damping", damping_, {0, settings_.rate / 2, true}, "1/s",
                  "Of the hands' motion against each other.");
-    setup.number("internal_gain", gain_, {0, 20}, "",
-                 "Proportional feedback of internal forces. The stiffer the grasps, the less.");
+    setup.number("squeeze_gain", gain_, {0, 20}, "",
+                 "Proportional feedback of the squeeze. The stiffer the grasps, the less.");
     setup.number("squeeze_bandwidth", squeeze_bandwidth_, kPositive, "rad/s",
                  "Smooths a step of the squeeze, critically damped.");
     setup.request("squeeze", members == 1 ? std::vector{1} : std::vector{1, members},
@@ -169,6 +173,8 @@ class AugmentedObject : public Task {
                  "What each grasp is to apply to the object, in the root frame's axes.");
     if (!sensed_) return;
     setup.signal("squeeze", squeeze_.data(), members, "N", "As measured.");
+    setup.signal("gain_share", &gain_share_, 1, "",
+                 "Of `squeeze_gain`: halved whenever the squeeze rings, until the next grip.");
     setup.signal("load", load_.data(), 6, "N, N m",
                  "The measured sum of the grasps, about the object's origin in the root's axes.");
   }
@@ -177,6 +183,7 @@ class AugmentedObject : public Task {
     if (holding != 0 && holding != 1) return "give 1 to hold, or 0 to let go";
     if (holding == holding_) return nullptr;
     holding_ = holding;
+    ringing_.fill({});
     target_squeeze_ = rough_squeeze_ = reference_squeeze_ = Vector6::Zero();
     shares_.setZero();
     trajectory_.reset(object_.pose, object_.twist);
@@ -263,16 +270,50 @@ class AugmentedObject : public Task {
     linkage_.finish();
   }
 
+  // Only the squeeze has proportional feedback: on the moments it makes the object rock.
+  GraspWrenches squeeze_feedback(double period) {
+    if (!sensed_) return GraspWrenches::Zero(6 * count_);
+    const Vector6 error = reference_squeeze_ - squeeze_;
+    const double tolerance = sensors_[0]->max_force() / 100;
+    gain_share_ = 1;
+    for (int i = 0; i < VirtualLinkage::members(count_); ++i)
+      gain_share_ = std::min(gain_share_, ringing_[i].update(error[i], tolerance, period));
+    return linkage_.along_members(gain_share_ * gain_ * error);
+  }
+
   // The hands move as one before the object moves at all, so that where one arm meets a
   // singularity, the others give up that direction with it.
-  void close_chain(Hierarchy& hierarchy, const GraspWrenches& error) {
+  void close_chain(Hierarchy& hierarchy, const GraspWrenches& feedback) {
     const FrameState& first = grasps_[0].state;
     rows_.damping = damping_;
     for (int i = 1; i < count_; ++i) {
       const FrameState& state = grasps_[i].state;
       rows_.jacobian = state.jacobian - first.jacobian;
       rows_.acceleration = first.bias - state.bias + damping_ * (first.twist - state.twist);
-      hierarchy.add_force(rows_, gain_ * at_origin(i, error));
+      hierarchy.add_force(rows_, at_origin(i, feedback));
+    }
+  }
+
+  // A joint that the range guard stopped would leave the other arms pulling on it. So the object
+  // stops first, and drops its target.
+  void stop_before_range_ends(const Tick& tick) {
+    constexpr double kMargin = 0.06, kStill = 0.02;  // rad and rad/s; a tenth of it in m
+    const auto braking_time = [](const Vector3& velocity, const MotionLimits& limits) {
+      return velocity.norm() / limits.acceleration + limits.acceleration / limits.jerk;
+    };
+    const double time =
+        std::max(braking_time(object_.twist.head<3>(), trajectory_.linear_limits()),
+                 braking_time(object_.twist.tail<3>(), trajectory_.angular_limits()));
+    if (trajectory_.settled()) return;
+    for (const int i : settings_.arm_joints) {
+      const double unit = model_.joints()[i].prismatic ? 0.1 : 1, speed = std::abs(tick.v[i]);
+      const double room =
+          tick.v[i] > 0 ? settings_.upper[i] - tick.q[i] : tick.q[i] - settings_.lower[i];
+      if (speed < kStill * unit || room > kMargin * unit + speed * time) continue;
+      const PoseReference from = trajectory_.reference();
+      trajectory_.reset(from.pose, Vector6::Zero());
+      trajectory_.restart(from);
+      return;
     }
   }
 
@@ -319,6 +360,7 @@ class AugmentedObject : public Task {
     hierarchy.add_contact(grip_ * feed_forward_);
   }
 
+  const Model& model_;
   const Settings& settings_;
   const int size_;
   const double length_;
@@ -335,6 +377,7 @@ class AugmentedObject : public Task {
   Tracking tracking_;
   PoseTrajectory trajectory_;
   VirtualLinkage linkage_;
+  std::array<RingingGuard, 6> ringing_;
   Rows rows_;
   GraspWrenches measured_, shares_;
   JointVector feed_forward_;
@@ -342,7 +385,7 @@ class AugmentedObject : public Task {
   Vector6 reference_squeeze_ = Vector6::Zero(), squeeze_ = Vector6::Zero();
   Vector6 load_ = Vector6::Zero(), lag_ = Vector6::Zero();
   std::array<double, 7> pose_{}, reference_pose_{};
-  double holding_ = 0, grip_ = 0, singularity_ = 0, settled_ = 1;
+  double holding_ = 0, grip_ = 0, gain_share_ = 1, singularity_ = 0, settled_ = 1;
 };
 
 const bool kRegistered = register_task<AugmentedObject>("augmented_object");

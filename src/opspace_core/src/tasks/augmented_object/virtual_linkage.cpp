@@ -67,6 +67,12 @@ GraspWrenches VirtualLinkage::share(const Vector6& net, const Vector6& squeeze) 
   return wrenches;
 }
 
+GraspWrenches VirtualLinkage::along_members(const Vector6& squeeze) const {
+  GraspWrenches wrenches = GraspWrenches::Zero(size_);
+  for (int i = 0; i < members_; ++i) wrenches += squeeze[i] * rows_[6 + i];
+  return wrenches;
+}
+
 Vector6 VirtualLinkage::net(const GraspWrenches& wrenches) const {
   Vector6 sum;
   for (int i = 0; i < 6; ++i) sum[i] = rows_[i].dot(wrenches);

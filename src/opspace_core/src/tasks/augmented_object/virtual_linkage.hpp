@@ -32,6 +32,8 @@ class VirtualLinkage {
   /// The cheapest wrenches with this sum about the origin and these squeezes. Members are in the
   /// order 0-1, 0-2, ... 1-2, ...; entries beyond the last are zero.
   GraspWrenches share(const Vector6& net, const Vector6& squeeze) const;
+  /// The forces of these squeezes, along the members alone.
+  GraspWrenches along_members(const Vector6& squeeze) const;
   Vector6 net(const GraspWrenches& wrenches) const;
   Vector6 squeeze(const GraspWrenches& wrenches) const;
 

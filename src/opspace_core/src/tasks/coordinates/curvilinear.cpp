@@ -70,6 +70,7 @@ class Curvilinear : public FrameTask {
  public:
   explicit Curvilinear(const Setup& setup) : FrameTask(setup), core_(length_ / 50) {
     selected_ = read_axes(setup, System::names());
+    reach_.declare(setup);
     setup.numbers("origin", origin_, {-kFarthest, kFarthest}, "m",
                   "Of the coordinates, in the root frame.", Change::kFixed);
     const Vector3 axis = read_axis(setup, "About which the azimuth turns, in the root frame.");
@@ -127,6 +128,11 @@ class Curvilinear : public FrameTask {
     for (int i = 0; i < 3; ++i)
       if (selected_[i] != 0) add_row(chart_.directions.col(i), Vector3::Zero(), acceleration[i]);
     end_rows(hierarchy);
+    if (out_of_reach(tick, hierarchy, limits_.speed)) {
+      reference_ = chart_.coordinates;
+      profile_.stop();
+      set_target(chart(reach_.refuge(), reference_[kAzimuth]).coordinates);
+    }
   }
 
  private:

@@ -5,6 +5,7 @@
 #include "../tracking.hpp"
 #include "opspace/rotations.hpp"
 #include "opspace/task.hpp"
+#include "reach.hpp"
 
 namespace opspace {
 
@@ -52,6 +53,7 @@ class FrameTask : public Task {
     observe(tick);
     lag_.setZero();
     settled_ = 1;
+    reach_.reset(state_.pose.position);
   }
 
   void begin_rows(int count) {
@@ -71,7 +73,14 @@ class FrameTask : public Task {
 
   void end_rows(Hierarchy& hierarchy) { singularity_ = hierarchy.add(rows_); }
 
+  /// For a task on the position, after `end_rows`. See Reach.
+  bool out_of_reach(const Tick& tick, const Hierarchy& hierarchy, double max_speed) {
+    return reach_.exceeded(state_.pose.position, lag_.head<3>(), tracking_.max_lead(max_speed),
+                           singularity_ / hierarchy.singularity_zone(), settled_, tick.period);
+  }
+
   const double length_;
+  Reach reach_;
   Tracking tracking_;
   FrameState state_;
   Vector6 lag_ = Vector6::Zero();

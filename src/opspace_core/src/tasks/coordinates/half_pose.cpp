@@ -10,6 +10,7 @@ class HalfPose : public FrameTask {
  public:
   explicit HalfPose(const Setup& setup) : FrameTask(setup) {
     if (kAt == 0) selected_ = read_axes(setup, {"x", "y", "z"});
+    if (kAt == 0) reach_.declare(setup);
     trajectory_.declare(setup);
   }
 
@@ -31,6 +32,10 @@ class HalfPose : public FrameTask {
       if (selected_[i] != 0) add_row(row.head<3>(), row.tail<3>(), acceleration[kAt + i]);
     }
     end_rows(hierarchy);
+    if (kAt == 0 && out_of_reach(tick, hierarchy, trajectory_.linear_limits().speed)) {
+      trajectory_.reset({reach_.refuge(), state_.pose.rotation}, Vector6::Zero());
+      trajectory_.restart({state_.pose});
+    }
   }
 
  private:

@@ -19,7 +19,7 @@ RUN apt-get update && rosdep update --rosdistro jazzy \
  && rosdep install -y --rosdistro jazzy --from-paths src --ignore-src \
       --skip-keys python3-nanobind-pip \
  && rm -rf /var/lib/apt/lists/*
-RUN source /opt/ros/jazzy/setup.bash && python -m colcon build --base-paths src
+RUN source /opt/ros/jazzy/setup.bash && python -m colcon build
 
 # Neither the links nor DDS are authenticated, so the default is this computer only.
 ENV ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST

@@ -24,6 +24,6 @@ jobs:
       - name: Test under controller_manager
         run: >
           docker run --rm --cap-add SYS_NICE --shm-size 512m opspace:jazzy bash -c '
-          python -m colcon test --base-paths src --executor sequential --return-code-on-test-failure
+          python -m colcon test --executor sequential --return-code-on-test-failure
           --event-handlers console_direct+
           --packages-select opspace_controllers opspace_ros canopy_polishing_app'

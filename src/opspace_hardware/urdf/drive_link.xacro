@@ -14,6 +14,9 @@
       </xacro:if>
       <xacro:unless value="${hardware == 'mock'}">
         <plugin>${plugin}</plugin>
+        <!-- An error of one link stops all. Without a group, controller_manager deactivates a
+             controller of two links but never tells the healthy one, which keeps its last command. -->
+        <group>opspace_links</group>
         <param name="address">${address}</param>
         <param name="connect_timeout">${120 if hardware == 'simulated' else 10}</param>
         <xacro:insert_block name="parameters"/>

@@ -69,7 +69,7 @@ class Robot(threading.Thread):
 
 @pytest.fixture
 def robot():
-    require_ros2_control("opspace_hardware", "nomad_xr4000_driver", "forward_command_controller")
+    require_ros2_control("opspace_controllers", "nomad_xr4000_driver", "forward_command_controller")
     made = Robot()
     made.start()
     yield made
@@ -95,6 +95,7 @@ class Manager(Session):
         controllers = {
             "states": {"type": "joint_state_broadcaster/JointStateBroadcaster"},
             **dict.fromkeys(["arm", "other_arm", "base"], forward),
+            "whole": {"type": "opspace_controllers/OperationalSpaceController"},
         }
         nodes = {
             "robot_state_publisher": {"robot_description": urdf},
@@ -102,6 +103,7 @@ class Manager(Session):
             "arm": {"joints": [*ARM], "interface_name": "effort"},
             "other_arm": {"joints": [*ARM], "interface_name": "effort"},
             "base": {"joints": BASE, "interface_name": "velocity"},
+            "whole": {"tasks": ["posture"], "posture": {"type": "posture"}},
         }
         file = folder / "parameters.yaml"
         file.write_text(yaml.dump({f"/**/{k}": {"ros__parameters": v} for k, v in nodes.items()}))
@@ -183,3 +185,23 @@ def test_from_brakes_to_motion_to_a_fault_and_back(robot, tmp_path):
         manager.switch(["arm"])
         manager.command("arm", [-62.61, 0, 0, 0, 0, 0], lambda: robot.torques)
         assert robot.torques[0] == pytest.approx(-1)
+
+
+def test_a_fault_of_the_base_brakes_the_arm_under_a_controller_of_both(robot, tmp_path):
+    with closing(Manager()) as manager:
+        manager.launch(robot.urdf, tmp_path)
+        manager.switch(["whole"])
+        manager.until(lambda: robot.torques)
+        robot.status = 1  # The base's emergency stop.
+        manager.until(lambda: "whole" not in manager.active())
+        deadline = time.monotonic() + TIMEOUT / 2  # Before the arm's own watchdog would.
+        manager.until(lambda: robot.torques is None or time.monotonic() > deadline)
+        assert robot.torques is None
+
+        robot.status = 0
+        active = LifecycleState(id=LifecycleState.PRIMARY_STATE_ACTIVE, label="active")
+        for name in ("puma560", "xr4000"):
+            assert manager.ask("set_hardware_component_state", name=name, target_state=active).ok
+        assert robot.torques is None
+        manager.switch(["whole"])
+        manager.until(lambda: robot.torques)

@@ -14,7 +14,7 @@ PACKAGES := $(dir $(wildcard src/*/*/__init__.py))
 PACKAGES := $(filter-out %/test/,$(PACKAGES))
 CPP = $(shell find src -name '*.cpp' -o -name '*.hpp' -o -name '*.h')
 
-.PHONY: demo setup test lint format test-core test-python test-sanitized clean
+.PHONY: demo docs setup test lint format test-core test-python test-sanitized clean
 TEST_TARGETS := lint test-core test-python
 
 demo: .venv/installed
@@ -65,6 +65,9 @@ test-sanitized: .venv/build-tools
 	  -DPython_EXECUTABLE=$(CURDIR)/$(BIN)/python
 	$(BIN)/cmake --build build/sanitized --target core_tests
 	build/sanitized/core_tests
+
+docs: .venv/installed
+	$(BIN)/python docs/write_parameters.py
 
 clean:
 	rm -rf .venv .venv-* build

@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 
 import mujoco
 import numpy as np
+from opspace.packages import share_directory
 from scipy.spatial.transform import Rotation
 
 import opspace
-from opspace.packages import share_directory
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 import yaml
-
 from opspace.check import Level, check
 from opspace.cli import main
 

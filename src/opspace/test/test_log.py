@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from opspace.cli import main
+from opspace.log import Curve, Log, LogWriter, Plot, Shape, SurfaceMap, mcap
+from opspace.log.replay import replay
+from opspace.report import write_report
 from recording import URDF, record_run
 from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 import opspace
-from opspace.cli import main
-from opspace.log import Curve, Log, LogWriter, Plot, Shape, SurfaceMap, mcap
-from opspace.log.replay import replay
-from opspace.report import write_report
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1.mcap"
 TYPES = get_typestore(Stores.ROS2_JAZZY)

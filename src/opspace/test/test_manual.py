@@ -9,7 +9,6 @@ import runpy
 from pathlib import Path
 
 import pytest
-
 from opspace.cli import main
 
 ROOT = Path(__file__).parents[3]

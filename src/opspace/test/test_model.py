@@ -6,11 +6,11 @@ import re
 import mujoco
 import numpy as np
 import pytest
+from opspace_sim.serial_arm import bent_pose, serial_arm
 from other_arms import ARMS, Bench, basic_config, mujoco_model
 from scipy.spatial.transform import Rotation
 
 import opspace
-from opspace_sim.serial_arm import bent_pose, serial_arm
 
 UR5 = ARMS["ur5"]
 

@@ -4,9 +4,9 @@ import contextlib
 
 import numpy as np
 import pytest
+from opspace_sim.serial_arm import serial_arm
 
 import opspace
-from opspace_sim.serial_arm import serial_arm
 
 ARMS, TICKS, BLOCK = 100, 10_000, 100
 NASTY = [np.nan, np.inf, -np.inf, 1e300, -1e12, 1e5, 0.0, 1e-300]

@@ -10,10 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from recording import URDF, record_run
-from scipy.spatial.transform import Rotation
-
-import opspace
 from opspace.cli import main
 from opspace.drawing.tree import Tree
 from opspace.drawing.triangles import triangles
@@ -21,6 +17,10 @@ from opspace.log import Curve, Log, LogWriter, Plot, Shape, SurfaceMap
 from opspace.report import Code, Heading, Table, write_page, write_report
 from opspace.report.coverage import measure_coverage
 from opspace.report.sampling import Envelope
+from recording import URDF, record_run
+from scipy.spatial.transform import Rotation
+
+import opspace
 
 HOSTILE = '</script><img src=x onerror="alert(1)"> & <!--'
 
@@ -194,11 +194,7 @@ def test_the_command_keeps_earlier_reports_and_says_when_a_log_is_cut(tmp_path, 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 def test_a_browser_draws_the_page(tmp_path):
     write_report(Path(__file__).parent / "data" / "format-1.mcap", tmp_path / "report.html")
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --enable-logging=stderr "
-        "--virtual-time-budget=5000 --dump-dom"
-    ).split()
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--enable-logging=stderr", "--virtual-time-budget=5000", "--dump-dom"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     address = (tmp_path / "report.html").as_uri() + "#t=0.06"
     arguments = ["chromium", *flags, f"--user-data-dir={tmp_path / 'profile'}", address]

@@ -4,11 +4,11 @@ import socket
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
+from opspace.log import Shape
+from opspace.view import LiveView
 from recording import URDF
 
 import opspace
-from opspace.log import Shape
-from opspace.view import LiveView
 
 
 def test_it_serves_a_page_and_moves_the_robot_and_the_scene():

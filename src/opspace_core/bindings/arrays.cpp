@@ -53,6 +53,16 @@ JointVector read_joint_vector(nb::handle source, const char* name, int size) {
   return values;
 }
 
+nb::object to_vector(const JointVector& values) {
+  static const nb::handle empty = nb::object(nb::module_::import_("numpy").attr("empty")).release();
+  const nb::object array = empty(values.size());
+  Py_buffer view;
+  if (PyObject_GetBuffer(array.ptr(), &view, PyBUF_WRITABLE) != 0) throw nb::python_error();
+  std::copy_n(values.data(), values.size(), static_cast<double*>(view.buf));
+  PyBuffer_Release(&view);
+  return array;
+}
+
 Array to_array(std::vector<double> values, std::size_t columns) {
   values.reserve(1);  // NumPy wants an address even for no numbers.
   auto* owned = new std::vector<double>(std::move(values));

@@ -23,6 +23,9 @@ JointVector read_joint_vector(nb::handle source, const char* name, int size);
 /// A NumPy array that owns `values`. `columns` of zero makes it a vector.
 Array to_array(std::vector<double> values, std::size_t columns = 0);
 
+/// The same for the tick, where it matters that NumPy allocates this one itself.
+nb::object to_vector(const JointVector& values);
+
 template <typename Matrix>
 Array to_array(const Eigen::MatrixBase<Matrix>& matrix) {
   std::vector<double> values;

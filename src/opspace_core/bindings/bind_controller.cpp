@@ -170,7 +170,7 @@ void bind_declarations(nb::module_& module) {
 
 template <JointVector Command::* field>
 nb::object command_array(const PythonCommand& self) {
-  return to_array(self.command.*field).cast();
+  return to_vector(self.command.*field);
 }
 
 }  // namespace

@@ -41,7 +41,10 @@ target_compile_options(opspace_law PRIVATE -Wall -Wextra -Wno-maybe-uninitialize
 # The tick spends most of its own time in these.
 set_source_files_properties(
   ${OPSPACE_CORE}/src/priority_solver.cpp ${OPSPACE_CORE}/src/tasks/motion_force.cpp
-  ${OPSPACE_CORE}/src/model.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+  ${OPSPACE_CORE}/src/model.cpp ${OPSPACE_CORE}/src/servo/servo.cpp
+  ${OPSPACE_CORE}/src/servo/observer.cpp ${OPSPACE_CORE}/src/servo/effort_limiter.cpp
+  ${OPSPACE_CORE}/src/pose_trajectory.cpp ${OPSPACE_CORE}/src/tasks/posture.cpp
+  PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
 add_library(opspace_objects INTERFACE)
 target_sources(opspace_objects INTERFACE $<TARGET_OBJECTS:opspace_model>

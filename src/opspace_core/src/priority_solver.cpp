@@ -66,7 +66,7 @@ void PrioritySolver::configure(const JointVector& units, const SingularityZone* 
 
 void PrioritySolver::set_inertia(const JointMatrix& inertia) {
   JointMatrix& inverse = inverse_inertia_;
-  inverse = inertia;
+  copy(inertia, inverse);
   for (int k = 0; k < size_; ++k) {
     if (units_[k] != 0) continue;
     inverse.row(k).setZero();
@@ -78,7 +78,7 @@ void PrioritySolver::set_inertia(const JointMatrix& inertia) {
 void PrioritySolver::begin(const JointVector& velocity, const JointVector& acceleration) {
   velocity_ = velocity;
   acceleration_ = acceleration;
-  free_ = inverse_inertia_;
+  copy(inverse_inertia_, free_);
   full_ = false;
   projector_is_identity_ = true;
   pending_shares_.resize(0);
@@ -137,11 +137,13 @@ double PrioritySolver::add(const Rows& rows) {
   if (weakest.size() != count || !with_size(count, regular))
     return add_near_singularity(rows, scaled, projected, gram);
 
-  for (int i = 0; i < count; ++i) {
-    const double* row = &rows.jacobian(i, 0);
-    take(row, rows.acceleration[i] - dot(row, acceleration_.data(), size_), 1);
-  }
-  pending_rows_ = scaled;
+  with_size(size_, [&](auto size) {
+    for (int i = 0; i < count; ++i) {
+      const double* row = &rows.jacobian(i, 0);
+      take(row, rows.acceleration[i] - dot(row, acceleration_.data(), size), 1);
+    }
+  });
+  copy(scaled, pending_rows_);
   pending_shares_.setOnes(count);
   return std::sqrt(least);
 }

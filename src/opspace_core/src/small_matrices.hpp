@@ -2,6 +2,7 @@
 // they unroll into a third of the instructions that Eigen's general kernels take.
 #pragma once
 
+#include <algorithm>
 #include <type_traits>
 
 #include "opspace/types.hpp"
@@ -15,6 +16,12 @@ auto with_size(int size, Kernel&& kernel) {
   if (size == 7) return kernel(std::integral_constant<int, 7>());
   if (size == 9) return kernel(std::integral_constant<int, 9>());
   return kernel(size);
+}
+
+template <typename Matrix>
+void copy(const Matrix& from, Matrix& to) {
+  to.resize(from.rows(), from.cols());
+  std::copy_n(from.data(), from.size(), to.data());
 }
 
 template <typename Size>

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from opspace.sequence import STEP_RATE, Link, Sequencer, Steps, move_to_pose
 
 import opspace
-from opspace.sequence import STEP_RATE, Link, Sequencer, Steps, move_to_pose
 from opspace_sim.experiment import Run, Trial, find_experiment
 from opspace_sim.runner import advance
 from opspace_sim.serial_arm import bent_pose, serial_arm

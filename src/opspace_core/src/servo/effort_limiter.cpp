@@ -20,6 +20,7 @@ void EffortLimiter::declare(const Setup& setup) {
 void EffortLimiter::reset(Tick& tick, const JointVector* command) {
   const JointVector& gravity = tick.dynamics.gravity_effort();
   tick.last_effort = JointVector::Zero(gravity.size());
+  backlog_ = 0;
   for (const int i : settings_->arm_joints) {
     const double added = hardware_adds_gravity_ ? gravity[i] : 0;
     const double limit = settings_->effort_limit[i];
@@ -60,6 +61,7 @@ const JointVector& EffortLimiter::apply(Tick& tick, JointVector wanted) {
     if (step * share > allowed) share = allowed / step;
   }
   if (share < 1) saturated_ = 1;
+  backlog_ = (1 / share - 1) * period;
   for (const int i : joints) {
     command_[i] = std::clamp(command_[i] + share * (wanted[i] - command_[i]), -limit[i], limit[i]);
     tick.last_effort[i] += command_[i];

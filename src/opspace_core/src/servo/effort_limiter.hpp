@@ -15,6 +15,8 @@ class EffortLimiter {
   /// `wanted` includes gravity. Sets `tick.last_effort`, and returns what to send.
   const JointVector& apply(Tick& tick, JointVector wanted);
   const JointVector& rate_limit() const { return rate_limit_; }
+  /// How long the rate limit would take to reach the last wanted effort, in seconds.
+  double backlog() const { return backlog_; }
   const JointVector& command() const { return command_; }
 
  private:
@@ -22,7 +24,7 @@ class EffortLimiter {
   bool hardware_adds_gravity_ = false;
   int fault_ = 0;
   JointVector rate_limit_, command_;
-  double saturated_ = 0;
+  double saturated_ = 0, backlog_ = 0;
 };
 
 }  // namespace opspace

@@ -34,6 +34,7 @@ void JointGuard::reset(const Tick& tick) {
   // A joint may start outside its range, so that it can be brought back.
   outside_ = (tick.q - settings_->upper).cwiseMax(settings_->lower - tick.q).cwiseMax(0);
   overspeed_time_ = 0;
+  effort_time_ = kInfinity;
 }
 
 void JointGuard::watch(Tick& tick) {
@@ -47,6 +48,27 @@ void JointGuard::watch(Tick& tick) {
   }
   overspeed_time_ = overspeed ? overspeed_time_ + tick.period : 0;
   if (overspeed_time_ > kOverspeedTime) tick.raise(speed_fault_);
+}
+
+// Efforts are measured by the time that their rate limit takes to undo them.
+void JointGuard::pace(const Tick& tick, const JointVector& effort_rate, double backlog,
+                      JointVector& acceleration) {
+  constexpr double kTolerated = 0.02, kShrinkRate = 40, kRecoveryRate = 2;  // s, 1/s, 1/s
+  const bool behind = backlog > kTolerated;
+  if (tick.joint_goal.active || (!behind && effort_time_ > 1)) return;
+  double wanted = 0;
+  for (const int i : settings_->arm_joints)
+    wanted = std::max(wanted,
+                      std::abs(tick.dynamics.inertia().col(i).dot(acceleration)) / effort_rate[i]);
+  const bool braking = tick.fault && braking_time_ < 0.15;  // That has more claim.
+  const double least = braking ? 3 * kTolerated : kTolerated;
+  if (behind)
+    effort_time_ = std::min(effort_time_, wanted) * (1 - smoothing(kShrinkRate, tick.period));
+  else
+    effort_time_ *= 1 + kRecoveryRate * tick.period;
+  effort_time_ = std::max(effort_time_, least);
+  if (wanted <= effort_time_) return;
+  for (const int i : settings_->arm_joints) acceleration[i] *= effort_time_ / wanted;
 }
 
 // Works on the velocity that the accelerations are heading for. Speed limits scale all joints
@@ -93,19 +115,24 @@ void JointGuard::limit(const Tick& tick, const JointVector& effort_rate,
 
 void JointGuard::start_hold(const Tick& tick) {
   hold_position_ = tick.q;
-  hold_velocity_ = tick.v.cwiseMin(settings_->velocity_limit).cwiseMax(-settings_->velocity_limit);
+  braking_time_ = 0;
 }
 
 JointVector JointGuard::hold(const Tick& tick) {
   const double bandwidth = hold_bandwidth_;
-  hold_velocity_ *= 1 - smoothing(bandwidth, tick.period);
-  hold_position_ += tick.period * hold_velocity_;
+  // Damping alone brakes the arm, and the place to hold is where it has nearly stopped.
+  constexpr double kLongestBraking = 0.5, kNearlyStopped = 0.1;  // s, rad/s
+  double fastest = 0;
+  for (const int i : settings_->arm_joints)
+    fastest = std::max(fastest, std::abs(tick.v[i]) / unit_[i]);
+  braking_time_ = fastest < kNearlyStopped ? kInfinity : braking_time_ + tick.period;
+  if (braking_time_ < kLongestBraking) hold_position_ = tick.q;
   // An arm that is forced away stays where it is left, and does not spring back.
   const JointVector error = (hold_position_ - tick.q)
                                 .cwiseMin(kLargestHoldError * unit_)
                                 .cwiseMax(-kLargestHoldError * unit_);
   hold_position_ = tick.q + error;
-  return bandwidth * (bandwidth * error + hold_velocity_ - 2 * tick.v);
+  return bandwidth * (bandwidth * error - 2 * tick.v);
 }
 
 }  // namespace opspace

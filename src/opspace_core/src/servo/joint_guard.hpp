@@ -12,6 +12,10 @@ class JointGuard {
   void reset(const Tick& tick);
   /// Raises a fault for a joint that is well past a limit.
   void watch(Tick& tick);
+  /// Scales the accelerations down while the effort rate limit, `backlog` seconds behind, cannot
+  /// keep up with them. Its lag would otherwise sustain a swing of the whole arm.
+  void pace(const Tick& tick, const JointVector& effort_rate, double backlog,
+            JointVector& acceleration);
   /// Changes the accelerations that would carry a joint past a limit.
   void limit(const Tick& tick, const JointVector& effort_rate, JointVector& acceleration);
 
@@ -24,8 +28,8 @@ class JointGuard {
   const Settings* settings_ = nullptr;
   int speed_fault_ = 0, range_fault_ = 0;
   double gain_ = 60, margin_ = 0.02, hold_bandwidth_ = 30;
-  JointVector unit_, outside_, hold_position_, hold_velocity_;
-  double overspeed_time_ = 0, limiting_ = 0;
+  JointVector unit_, outside_, hold_position_;
+  double overspeed_time_ = 0, limiting_ = 0, effort_time_ = kInfinity, braking_time_ = 0;
 };
 
 }  // namespace opspace

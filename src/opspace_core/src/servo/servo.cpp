@@ -166,6 +166,7 @@ void Servo::resolve(const BaseStep* base_step) {
     const JointVector net = hierarchy_.feed_forward() - hierarchy_.contact();
     tick_.acceleration += hierarchy_.inverse_inertia().lazyProduct(net);
   }
+  guard_.pace(tick_, limiter_.rate_limit(), limiter_.backlog(), tick_.acceleration);
   guard_.limit(tick_, limiter_.rate_limit(), tick_.acceleration);
 }
 

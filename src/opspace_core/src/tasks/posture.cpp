@@ -85,10 +85,10 @@ class Posture : public Task {
     }
     steer_base(tick, hierarchy, velocity, acceleration);
     for (int i = 0; i < size; ++i) velocity[i] = slew(0, velocity[i], 1.2 * max_speed(i));
-    descend_potentials(tick, velocity);
+    velocity += descend_potentials(tick, hierarchy);
     for (int i = 0; i < size; ++i)
       acceleration[i] +=
-          2 * bandwidth_[i] * (slew(0, velocity[i], settings_.velocity_limit[i]) - tick.v[i]);
+          2 * bandwidth_[i] * (velocity[i] - tick.v[i]);
     if (joints_.empty())
       hierarchy.fill(acceleration);
     else
@@ -148,7 +148,10 @@ class Posture : public Task {
       hierarchy.set_base_goal(follower_.velocity(tick, start_[base[2]]));
   }
 
-  void descend_potentials(const Tick& tick, JointVector& velocity) {
+  // The potentials act as an effort Γ₀ along -∇V, since only that is sure to descend once it is
+  // projected into a null space. It is sized so that a free arm would descend at the speed |∇V|.
+  JointVector descend_potentials(const Tick& tick, const Hierarchy& hierarchy) {
+    JointVector velocity = JointVector::Zero(model_.size());
     for (const int i : settings_.arm_joints) {
       // Measured from the target, so that a joint can still be held or sent close to its limit.
       const auto descent = [&](double position) {
@@ -163,6 +166,14 @@ class Posture : public Task {
       tick.dynamics.frame_state(manipulability_frame_, frame_);
       velocity += manipulability_ * manipulability_gradient(model_, settings_, frame_.jacobian);
     }
+    if (velocity.isZero(0)) return velocity;
+    limit_norm(velocity, settings_.velocity_limit.maxCoeff());
+    const JointVector response = hierarchy.inverse_inertia().lazyProduct(velocity);
+    double squared = 0;
+    for (const int i : settings_.arm_joints) squared += velocity[i] * velocity[i];
+    const double scale = squared / std::max(response.dot(velocity), 1e-300);
+    for (const int i : settings_.arm_joints) velocity[i] = scale * response[i];
+    return velocity;
   }
 
   void add_listed_joints(Hierarchy& hierarchy, const JointVector& acceleration) {

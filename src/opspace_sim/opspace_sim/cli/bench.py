@@ -4,9 +4,8 @@ import json
 from typing import Annotated
 
 import typer
-from rich.table import Table
-
 from opspace.cli import console
+from rich.table import Table
 
 _COLUMNS = {
     "median_us": "Median",

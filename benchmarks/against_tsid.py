@@ -1,0 +1,112 @@
+"""Pose with posture on a Panda, from Python: opspace beside TSID. Run it with `make bench-tsid`.
+
+TSID needs another Pinocchio, so it runs in a child process, in an environment of its own. The two
+take turns on the same states, so that a busy machine slows both alike.
+"""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Tick = Callable[[Array, Array], Array]
+JOINTS = [f"panda_joint{number}" for number in range(1, 8)]
+FRAME = "panda_hand_tcp"
+START = np.array([0, -0.3, 0, -2.2, 0, 1.9, 0.8])
+TICKS, ROUNDS = 500, 40
+
+
+def opspace_tick(urdf: str) -> Tick:
+    import opspace
+
+    robot = opspace.Robot.from_urdf(urdf, JOINTS)
+    config = {
+        "tasks": ["tool", "posture"],
+        "tool": {"type": "motion_force", "frame": FRAME},
+        "posture": {"type": "posture"},
+    }
+    controller = opspace.Controller(robot, config)
+    controller.reset(START, np.zeros(7))
+    controller.task("tool").set_pose(*robot.pose(START + 0.01, FRAME))
+
+    def tick(q: Array, v: Array) -> Array:
+        return controller.update(q, v).effort
+
+    median_time(tick)
+    if controller.fault:  # Holding still would be cheaper than the law.
+        raise SystemExit(f"opspace stopped with the fault {controller.fault}")
+    return tick
+
+
+def tsid_tick(urdf: str) -> Tick:
+    import pinocchio
+    from tsid import tsid_pywrap as tsid
+
+    whole = pinocchio.buildModelFromUrdf(urdf)
+    fingers = [index for index, name in enumerate(whole.names) if "finger" in name]
+    model = pinocchio.buildReducedModel(whole, fingers, pinocchio.neutral(whole))
+    robot = tsid.RobotWrapper(model, tsid.FIXED_BASE_SYSTEM, False)
+    problem = tsid.InverseDynamicsFormulationAccForce("panda", robot, False)
+    problem.computeProblemData(0.0, START + 0.01, np.zeros(7))
+    pose = tsid.TaskSE3Equality("tool", robot, FRAME)
+    target = robot.framePosition(problem.data(), model.getFrameId(FRAME))
+    pose.setReference(tsid.TrajectorySE3Constant("target", target).computeNext())
+    posture = tsid.TaskJointPosture("posture", robot)
+    posture.setReference(tsid.TrajectoryEuclidianConstant("rest", START).computeNext())
+    for task, size, bandwidth, weight in ((pose, 6, 30.0, 1.0), (posture, 7, 8.0, 1e-4)):
+        task.setKp(np.full(size, bandwidth**2))
+        task.setKd(np.full(size, 2 * bandwidth))
+        problem.addMotionTask(task, weight, 1, 0.0)
+    solver = tsid.SolverHQuadProgFast("solver")
+    solver.resize(problem.nVar, problem.nEq, problem.nIn)
+
+    def tick(q: Array, v: Array) -> Array:
+        return problem.getActuatorForces(solver.solve(problem.computeProblemData(0.0, q, v)))
+
+    tick.__dict__["keep_alive"] = robot, pose, posture  # TSID holds them by bare reference.
+    return tick
+
+
+def median_time(tick: Tick) -> float:
+    """In microseconds."""
+    times = []
+    for phase in np.linspace(0, 2 * np.pi, TICKS):
+        q, v = START + 0.01 * np.sin(phase), np.full(7, 0.12 * np.cos(phase))
+        start = time.perf_counter_ns()
+        tick(q, v)
+        times.append(time.perf_counter_ns() - start)
+    return statistics.median(times) / 1000
+
+
+def serve(urdf: str) -> None:
+    tick = tsid_tick(urdf)
+    for _ in sys.stdin:
+        print(median_time(tick), flush=True)
+
+
+def compare(tsid_python: str) -> None:
+    from opspace.packages import share_directory
+
+    urdf = str(share_directory("example-robot-data") / "robots/panda_description/urdf/panda.urdf")
+    tick, ours, theirs = opspace_tick(urdf), [], []
+    command = [tsid_python, __file__, "--serve", urdf]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as child:
+        assert child.stdin and child.stdout
+        for _ in range(ROUNDS):
+            print(file=child.stdin, flush=True)
+            theirs.append(float(child.stdout.readline()))
+            ours.append(median_time(tick))
+    mine, other = statistics.median(ours), statistics.median(theirs)
+    print(f"opspace {mine:.2f} µs, TSID {other:.2f} µs, ratio {mine / other:.2f}")
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "--serve":
+        serve(sys.argv[2])
+    else:
+        compare(sys.argv[1])

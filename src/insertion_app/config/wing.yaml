@@ -7,8 +7,8 @@ slide_axis: [0, 0, 1]
 depth: 0.025
 catch_depth: 0.006        # more than a roll of 3 degrees adds over the search
 slide: 0.06
-press_force: 600
-side_force: 600
+press_force: 450
+side_force: 550
 max_force: 2000
 search_radius: 0.028
 search_angle: 0.056

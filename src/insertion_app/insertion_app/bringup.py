@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from launch import LaunchDescription
+from launch.launch_description import LaunchDescription
 from opspace.packages import share_directory
 from opspace_ros.bringup import Application, robot_launch
 

@@ -234,7 +234,8 @@ class Insertion:
         progress.slide = 0.0 if self._entry is None else float(hand.position[1] - self._entry)
         progress.force, progress.peak_force = math.hypot(*hand.force), hand.peak_force
         if self.link.time > self._deadline:
-            raise Abort("timeout", f"not done after {plan.timeout:g} s, in {stage}")
+            cause = "stuck" if stage == "back off" else "timeout"
+            raise Abort(cause, f"not done after {plan.timeout:g} s, in {stage}")
         if stage == "back off":
             return
         if progress.force > plan.max_force:

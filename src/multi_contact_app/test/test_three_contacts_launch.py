@@ -24,7 +24,10 @@ def test_three_contacts_keep_their_limits_under_controller_manager(tmp_path):
     command += [f"arm_address:=127.0.0.1:{port}"]
     steps = ["ros2", "run", "multi_contact_app", "step_forces", "--timeout=300"]
     steps += [f"--controller=/{space}/opspace_controller"]
+    # A job in a shell's background ignores SIGINT, and the launch would inherit that.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     launch = subprocess.Popen(command, env=LOCAL, start_new_session=True)
+    signal.signal(signal.SIGINT, previous)
     try:
         subprocess.run(steps, env=LOCAL, timeout=900, check=True)
     finally:

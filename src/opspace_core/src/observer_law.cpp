@@ -99,7 +99,7 @@ AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tunin
   // Stiction absorbs what a high gain would otherwise set ringing, as long as the gain's output
   // stays below it. In return the disturbance has to cross the stiction's band, so it is sped up.
   const double grip = guard_.rattling() ? 0 : kGripShare * state.stiction;
-  const double haste = 1 + std::min(1.0, grip / tuning.threshold);
+  const double haste = 1 + 2 * std::min(1.0, grip / tuning.threshold);
   const ActiveObserver::Design design{pole, softness, tuning.threshold, haste};
 
   const double before = observer_.force();

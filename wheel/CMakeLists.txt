@@ -16,6 +16,8 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 option(OPSPACE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 if(OPSPACE_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+  # Under the sanitizer Eigen would otherwise allocate differently from Pinocchio's library.
+  add_compile_definitions(EIGEN_MALLOC_ALREADY_ALIGNED=1)
   add_link_options(-fsanitize=address,undefined)
 endif()
 

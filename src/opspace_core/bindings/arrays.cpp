@@ -8,15 +8,22 @@
 namespace opspace::bindings {
 namespace {
 
+// A name in NumPy, kept for good.
+nb::handle numpy(const char* name) {
+  return nb::object(nb::module_::import_("numpy").attr(name)).release();
+}
+
 bool copy_buffer(nb::handle source, double* values, Eigen::Index size) {
+  // Asking for the dtype is several times quicker than asking a buffer for its format.
+  static const nb::handle array = numpy("ndarray"), dtype = PyUnicode_InternFromString("dtype");
+  static const nb::handle doubles = numpy("dtype")("float64").release();
+  if (!source.type().is(array) || !nb::getattr(source, dtype).is(doubles)) return false;
   Py_buffer view;
-  if (!PyObject_CheckBuffer(source.ptr())) return false;
-  if (PyObject_GetBuffer(source.ptr(), &view, PyBUF_FORMAT | PyBUF_C_CONTIGUOUS) != 0) {
+  if (PyObject_GetBuffer(source.ptr(), &view, PyBUF_C_CONTIGUOUS) != 0) {
     PyErr_Clear();
     return false;
   }
-  const bool fits = view.format && std::strcmp(view.format, "d") == 0 &&
-                    view.len == size * static_cast<Py_ssize_t>(sizeof(double));
+  const bool fits = view.len == size * static_cast<Py_ssize_t>(sizeof(double));
   if (fits && size > 0) std::memcpy(values, view.buf, view.len);
   PyBuffer_Release(&view);
   return fits;
@@ -28,7 +35,7 @@ std::vector<double> read_numbers(nb::handle source, const char* name) {
   const std::string refusal = std::string("'") + name + "' must be a sequence of numbers";
   if (source.is_none()) throw ArgumentError(refusal + ", not None");
   try {
-    const nb::object array = nb::module_::import_("numpy").attr("asarray")(source, "float64", "C");
+    const nb::object array = nb::module_::import_("numpy").attr("asarray")(source, "float64", "C").attr("view")("float64");
     std::vector<double> values(nb::cast<std::size_t>(array.attr("size")));
     if (copy_buffer(array, values.data(), static_cast<Eigen::Index>(values.size()))) return values;
   } catch (const nb::python_error& error) {
@@ -54,7 +61,7 @@ JointVector read_joint_vector(nb::handle source, const char* name, int size) {
 }
 
 nb::object to_vector(const JointVector& values) {
-  static const nb::handle empty = nb::object(nb::module_::import_("numpy").attr("empty")).release();
+  static const nb::handle empty = numpy("empty");
   const nb::object array = empty(values.size());
   Py_buffer view;
   if (PyObject_GetBuffer(array.ptr(), &view, PyBUF_WRITABLE) != 0) throw nb::python_error();

@@ -54,6 +54,18 @@ void set_position(const pinocchio::Model& model, std::size_t joint, double posit
   }
 }
 
+// Leaves the inertia matrix's upper triangle, and each joint's pose, in `data`.
+void compute_inertia(const pinocchio::Model& model, pinocchio::Data& data,
+                     const Eigen::Ref<const Eigen::VectorXd>& configuration) {
+#if PINOCCHIO_VERSION_AT_LEAST(3, 0, 0)
+  pinocchio::crba(model, data, configuration, pinocchio::Convention::WORLD);
+#else
+  pinocchio::crba(model, data, configuration);
+  for (std::size_t i = 1; i < data.oMi.size(); ++i)
+    data.oMi[i] = data.oMi[model.parents[i]] * data.liMi[i];
+#endif
+}
+
 int index_of(const std::vector<Joint>& joints, const std::string& name) {
   for (std::size_t i = 0; i < joints.size(); ++i)
     if (joints[i].name == name) return static_cast<int>(i);
@@ -218,22 +230,20 @@ void Dynamics::update(const JointVector& q, const JointVector& v, const Vector3&
   // The explicit references select the instantiations that Pinocchio's library already holds.
   const Eigen::Ref<const Eigen::VectorXd> configuration(work.configuration);
   const Eigen::Ref<const Eigen::VectorXd> velocity(work.velocity);
-  pinocchio::crba(work.model, work.data, configuration);
-  // This also leaves each joint's placement, velocity and bias acceleration in `data`.
+  compute_inertia(work.model, work.data, configuration);
+  // This also leaves each joint's velocity and bias acceleration in `data`.
   work.gather(pinocchio::nonLinearEffects(work.model, work.data, configuration, velocity), bias_);
 
   inertia_.setZero();
   for (std::size_t j = 1; j < axes.size(); ++j) {
     const int column = axes[j].source;
     inertia_(column, column) += axes[j].multiplier * axes[j].multiplier * work.data.M(j - 1, j - 1);
-    for (std::size_t i = 1; i < j; ++i) {  // CRBA fills the upper triangle.
+    for (std::size_t i = 1; i < j; ++i) {
       const double entry = axes[i].multiplier * axes[j].multiplier * work.data.M(i - 1, j - 1);
       inertia_(axes[i].source, column) += entry;
       inertia_(column, axes[i].source) += entry;
     }
-    const Pose& parent = work.poses[work.model.parents[j]];
-    work.poses[j].position = parent.position + parent.rotation * work.data.liMi[j].translation();
-    work.poses[j].rotation.noalias() = parent.rotation * work.data.liMi[j].rotation();
+    work.poses[j] = {work.data.oMi[j].translation(), work.data.oMi[j].rotation()};
   }
   inertia_.diagonal() += motor_inertia;
 }
@@ -254,7 +264,7 @@ void Dynamics::compute_floor(int frame) const {
   const Eigen::Ref<const Eigen::VectorXd> configuration(work.configuration);
   const Eigen::Ref<const Eigen::VectorXd> velocity(work.velocity);
   Eigen::Ref<pinocchio::Data::Matrix6x> jacobian(work.spare_data.J);
-  pinocchio::crba(work.model, work.spare_data, configuration);
+  compute_inertia(work.model, work.spare_data, configuration);
   pinocchio::nonLinearEffects(work.model, work.spare_data, configuration, velocity);
   pinocchio::computeJointJacobian(work.model, work.spare_data, configuration,
                                   work.tree->frames[frame].joint, jacobian);

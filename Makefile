@@ -48,9 +48,9 @@ lint: setup
 	$(BIN)/mypy $(PACKAGES)
 
 format: .venv/test-tools
-	$(BIN)/ruff check --fix --quiet .
-	$(BIN)/ruff format .
 	@$(BIN)/clang-format -i $(CPP)
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format .
 
 test-core: setup
 	$(BIN)/cmake --build $(BUILD) --target core_tests

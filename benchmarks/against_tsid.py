@@ -95,7 +95,9 @@ def compare(tsid_python: str) -> None:
     urdf = str(share_directory("example-robot-data") / "robots/panda_description/urdf/panda.urdf")
     tick, ours, theirs = opspace_tick(urdf), [], []
     command = [tsid_python, __file__, "--serve", urdf]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as child:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as child:
         assert child.stdin and child.stdout
         for _ in range(ROUNDS):
             print(file=child.stdin, flush=True)

@@ -75,7 +75,9 @@ def _default(parameter: Any) -> str:
 
 def _rows(controller: opspace.Controller) -> Iterator[tuple[str, str, list[str]]]:
     for each in controller.parameters:
-        sample = each.default[0] if isinstance(each.default, list) and each.default else each.default
+        sample = (
+            each.default[0] if isinstance(each.default, list) and each.default else each.default
+        )
         allowed = each.range if isinstance(sample, float) else ", ".join(each.choices)
         cells = [_default(each), allowed, each.unit, "yes" if each.live else "", each.help]
         yield "Key | Default | Range | Unit | Live | Meaning", each.name, cells

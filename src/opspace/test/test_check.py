@@ -43,9 +43,15 @@ def test_a_sound_robot_has_no_findings(findings):
     [
         (('mass value="0.1879"', 'mass value="0"'), "ERROR Link 'wrist_3_link', which joint"),
         (('izz="0.033822"', 'izz="-0.03"'), "ERROR Link 'wrist_3_link' has a negative"),
-        (('izz="0.033822"', 'izz="0.05"'), "WARNING No body can have the inertia of 'wrist_3_link'"),
+        (
+            ('izz="0.033822"', 'izz="0.05"'),
+            "WARNING No body can have the inertia of 'wrist_3_link'",
+        ),
         (('mass value="2.275"', 'mass value="2275"'), "cannot hold the arm up in the start pose"),
-        (('mass value="2.275"', 'mass value="0.02"'), "WARNING The inertia of 'forearm_link' is too"),
+        (
+            ('mass value="2.275"', 'mass value="0.02"'),
+            "WARNING The inertia of 'forearm_link' is too",
+        ),
         (('upper="3.14159265359"', 'upper="180"'), "WARNING Joint 'elbow_joint' turns from"),
         (('velocity="3.15"', 'velocity="0"'), "ERROR Joint 'shoulder_pan_joint' lacks a velocity"),
         (('velocity="3.15"', 'velocity="180"'), "no limit in practice"),

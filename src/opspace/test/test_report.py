@@ -120,7 +120,9 @@ def test_users_text_stays_text(tmp_path):
         log.results({"metrics": {HOSTILE: metric}, **texts})
         log.start_run()
     items = [HOSTILE, Heading(HOSTILE), Code(HOSTILE), Table([HOSTILE], [[HOSTILE]])]
-    write_page(tmp_path / "page.html", HOSTILE, [*items, Plot(HOSTILE, [Curve("", HOSTILE, x=[0], y=[0])])])
+    write_page(
+        tmp_path / "page.html", HOSTILE, [*items, Plot(HOSTILE, [Curve("", HOSTILE, x=[0], y=[0])])]
+    )
     for report in (report_of(tmp_path), Report(tmp_path / "page.html")):
         assert "img" not in dict(report.tags) and HOSTILE in report.text
         # Plotly would read tags in its labels.
@@ -194,7 +196,18 @@ def test_the_command_keeps_earlier_reports_and_says_when_a_log_is_cut(tmp_path, 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 def test_a_browser_draws_the_page(tmp_path):
     write_report(Path(__file__).parent / "data" / "format-1.mcap", tmp_path / "report.html")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--enable-logging=stderr", "--virtual-time-budget=5000", "--dump-dom"]
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--enable-logging=stderr",
+        "--virtual-time-budget=5000",
+        "--dump-dom",
+    ]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     address = (tmp_path / "report.html").as_uri() + "#t=0.06"
     arguments = ["chromium", *flags, f"--user-data-dir={tmp_path / 'profile'}", address]

@@ -27,7 +27,8 @@ def serial_arm(joints: int, random: np.random.Generator | None = None) -> str:
             f'<inertia ixx="{moment}" iyy="{moment}" izz="{moment}" ixy="0" ixz="0" iyz="0"/>'
             f'</inertial></link><joint name="joint{index}" type="{kind}"><parent link="{parent}"/>'
             f'<child link="link{index}"/><origin xyz="{offset}"/><axis xyz="{axis}"/>'
-            f'<limit lower="{-reach}" upper="{reach}" effort="{effort}" velocity="{speed}"/></joint>'
+            f'<limit lower="{-reach}" upper="{reach}" effort="{effort}" velocity="{speed}"/>'
+            "</joint>"
         )
         parent = f"link{index}"
     parts.append(

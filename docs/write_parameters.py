@@ -17,9 +17,10 @@ _INTRODUCTION = """\
 <!-- Written by write_parameters.py. Change the declaration in the core, then run `make docs`. -->
 
 Only `tasks`, each task's `type`, and the frames without a default are required. One number stands
-for a list of equal ones, and lists for joints follow the robot's `joints`. A **live** key can change
-while running: by `controller.set_parameter`, or as a ROS parameter. Default bandwidths and dampings
-are lower at slow rates, and their ranges follow the rate; the tables show those of a sample robot.
+for a list of equal ones, and lists for joints follow the robot's `joints`. A **live** key can
+change while running: by `controller.set_parameter`, or as a ROS parameter. Default bandwidths and
+dampings are lower at slow rates, and their ranges follow the rate. The tables show a sample robot's
+defaults, and its names for sections that you name yourself, such as joints, grasps and contacts.
 [ROS 2](ros.md#parameters) has the keys that only the plugin reads.
 
 Requests are what `controller.send` takes, and signals what `controller.signal` gives and logs hold.

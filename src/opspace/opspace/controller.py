@@ -30,7 +30,7 @@ class Controller(opspace_core.Controller):
         if not isinstance(robot, Robot):
             raise ArgumentError(f"'robot' must be an opspace.Robot, not {type(robot).__name__}")
         self.robot = robot
-        self.config = load_config(config)
+        self.config: dict[str, Any] = load_config(config)
         _check_robot_keys(robot, self.config)
         law = {k: v for k, v in self.config.items() if k.partition(".")[0] not in _ROS_KEYS}
         super().__init__(robot.model, law)

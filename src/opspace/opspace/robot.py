@@ -122,7 +122,7 @@ class Robot:
         # With A = L Lᵀ and B = J L⁻ᵀ, Λ = B⁺ᵀ B⁺. This keeps its accuracy near a singularity.
         inverse = np.linalg.pinv(np.linalg.solve(factor, jacobian.T).T, rcond=1e-10)
         inertia = inverse.T @ inverse
-        jacobian_inverse = np.linalg.solve(factor.T, inverse)
+        jacobian_inverse = np.asarray(np.linalg.solve(factor.T, inverse), float)
         gravity = dynamics.gravity_effort()
         return TaskDynamics(
             jacobian=jacobian,

@@ -35,7 +35,9 @@ std::vector<double> read_numbers(nb::handle source, const char* name) {
   const std::string refusal = std::string("'") + name + "' must be a sequence of numbers";
   if (source.is_none()) throw ArgumentError(refusal + ", not None");
   try {
-    const nb::object array = nb::module_::import_("numpy").attr("asarray")(source, "float64", "C").attr("view")("float64");
+    const nb::object array = nb::module_::import_("numpy")
+                                 .attr("asarray")(source, "float64", "C")
+                                 .attr("view")("float64");
     std::vector<double> values(nb::cast<std::size_t>(array.attr("size")));
     if (copy_buffer(array, values.data(), static_cast<Eigen::Index>(values.size()))) return values;
   } catch (const nb::python_error& error) {

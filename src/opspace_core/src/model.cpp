@@ -234,7 +234,7 @@ void Dynamics::update(const JointVector& q, const JointVector& v, const Vector3&
   // This also leaves each joint's velocity and bias acceleration in `data`.
   work.gather(pinocchio::nonLinearEffects(work.model, work.data, configuration, velocity), bias_);
 
-  inertia_.setZero();
+  std::fill_n(inertia_.data(), inertia_.size(), 0.0);
   for (std::size_t j = 1; j < axes.size(); ++j) {
     const int column = axes[j].source;
     inertia_(column, column) += axes[j].multiplier * axes[j].multiplier * work.data.M(j - 1, j - 1);
@@ -305,10 +305,11 @@ void Dynamics::frame_state(int frame, FrameState& state, const Vector3& point) c
   const Vector3 angular = rotation * work.data.v[joint].angular();
   const Vector3 linear = rotation * work.data.v[joint].linear() + angular.cross(lever);
   const Vector3 angular_bias = rotation * work.data.a_gf[joint].angular();
-  state.twist << linear, angular;
-  state.bias << rotation * work.data.a_gf[joint].linear() + work.model.gravity.linear() +
-                    angular_bias.cross(lever) + angular.cross(linear),
-      angular_bias;
+  state.twist.head<3>() = linear;
+  state.twist.tail<3>() = angular;
+  state.bias.head<3>() = rotation * work.data.a_gf[joint].linear() + work.model.gravity.linear() +
+                         angular_bias.cross(lever) + angular.cross(linear);
+  state.bias.tail<3>() = angular_bias;
 }
 
 }  // namespace opspace

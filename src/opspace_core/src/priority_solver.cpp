@@ -55,6 +55,23 @@ bool exceeds(const RowsMatrix& matrix, double floor, RowsVector& weakest, double
   return true;
 }
 
+OPSPACE_WIDE void invert_inertia(double* matrix, const double* included, int joints) {
+  with_size(joints, [&](auto size) { invert(matrix, included, size); });
+}
+
+// Takes whole rows, one after the other.
+OPSPACE_WIDE void take_rows(const Rows& rows, double* free, double* acceleration) {
+  with_size(static_cast<int>(rows.jacobian.cols()), [&](auto size) {
+    for (int i = 0; i < rows.jacobian.rows(); ++i) {
+      const double* row = &rows.jacobian(i, 0);
+      double gain[kMaxJoints];
+      const double residual = rows.acceleration[i] - dot(row, acceleration, size);
+      const double weight = remove_direction(free, row, 1, gain, size);
+      if (weight > 0) add_scaled(acceleration, residual / weight, gain, size);
+    }
+  });
+}
+
 }  // namespace
 
 void PrioritySolver::configure(const JointVector& units, const SingularityZone* zone) {
@@ -72,7 +89,7 @@ void PrioritySolver::set_inertia(const JointMatrix& inertia) {
     inverse.row(k).setZero();
     inverse.col(k).setZero();
   }
-  with_size(size_, [&](auto size) { invert(inverse.data(), units_.data(), size); });
+  invert_inertia(inverse.data(), units_.data(), size_);
 }
 
 void PrioritySolver::begin(const JointVector& velocity, const JointVector& acceleration) {
@@ -137,12 +154,7 @@ double PrioritySolver::add(const Rows& rows) {
   if (weakest.size() != count || !with_size(count, regular))
     return add_near_singularity(rows, scaled, projected, gram);
 
-  with_size(size_, [&](auto size) {
-    for (int i = 0; i < count; ++i) {
-      const double* row = &rows.jacobian(i, 0);
-      take(row, rows.acceleration[i] - dot(row, acceleration_.data(), size), 1);
-    }
-  });
+  take_rows(rows, free_.data(), acceleration_.data());
   copy(scaled, pending_rows_);
   pending_shares_.setOnes(count);
   return std::sqrt(least);
@@ -215,7 +227,7 @@ void PrioritySolver::fill(const JointVector& wanted, const JointMatrix& inertia)
     multiply(free_.data(), effort, gap, size);
     add_scaled(acceleration_.data(), 1, gap, size);
   });
-  free_.setZero();
+  std::fill_n(free_.data(), free_.size(), 0.0);
   full_ = true;
 }
 

@@ -29,8 +29,8 @@ Matrix3 rotation_rate_matrix(const Vector3& r) {
 
 Vector6 pose_error(const Pose& wanted, const Pose& actual) {
   Vector6 error;
-  error << wanted.position - actual.position,
-      rotation_vector(wanted.rotation * actual.rotation.transpose());
+  error.head<3>() = wanted.position - actual.position;
+  error.tail<3>() = rotation_vector(wanted.rotation * actual.rotation.transpose());
   return error;
 }
 

@@ -15,7 +15,8 @@ std::string arm_urdf(int joints, bool base) {
          << "'/><inertia ixx='0.02' iyy='0.02' izz='0.02' ixy='0' ixz='0' iyz='0'/></inertial>"
          << "</link><joint name='" << name << "' type='" << type << "'><parent link='" << parent
          << "'/><child link='" << link << "'/><origin xyz='0 0 " << height << "'/><axis xyz='"
-         << axis << "'/><limit lower='-3' upper='3' effort='" << (joints > 12 ? 5000 : 200) << "' velocity='3'/></joint>";
+         << axis << "'/><limit lower='-3' upper='3' effort='" << (joints > 12 ? 5000 : 200)
+         << "' velocity='3'/></joint>";
     parent = link;
   };
   urdf << "<robot name='arm'><link name='root'/>";

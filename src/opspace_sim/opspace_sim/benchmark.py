@@ -100,7 +100,7 @@ def _measure(name: str, run: Run, seconds: float, repeats: int) -> dict[str, Any
         )
         for _ in range(repeats)
     ]
-    ticks, floors = np.moveaxis(passes, 2, 0) / 1000
+    ticks, floors = np.moveaxis(np.array(passes), 2, 0) / 1000
     return {
         "name": name,
         "joints": len(robot.joints),

@@ -24,7 +24,11 @@ void write_pose(const Pose& pose, double* seven);
 /// Both halves of a six-vector, turned.
 inline Vector6 rotated(const Matrix3& rotation, const Vector6& vector) {
   Vector6 result;
-  result << rotation * vector.head<3>(), rotation * vector.tail<3>();
+  for (int i = 0; i < 3; ++i) {
+    const double x = rotation(i, 0), y = rotation(i, 1), z = rotation(i, 2);
+    result[i] = x * vector[0] + y * vector[1] + z * vector[2];
+    result[i + 3] = x * vector[3] + y * vector[4] + z * vector[5];
+  }
   return result;
 }
 

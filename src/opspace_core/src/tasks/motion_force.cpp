@@ -94,14 +94,8 @@ class MotionForce : public Task {
     rows_.resize(6, static_cast<int>(tick.q.size()));
     rows_.scale.head<3>().setConstant(inverse_length_);
     rows_.damping = 2 * bandwidth_.minCoeff();
-    for (int j = 0; j < tick.q.size(); ++j) {
-      const Vector3 linear = to_task * motion_.jacobian.col(j).head<3>();
-      const Vector3 angular = to_task * motion_.jacobian.col(j).tail<3>();
-      for (int i = 0; i < 3; ++i) {
-        rows_.jacobian(i, j) = linear[i];
-        rows_.jacobian(i + 3, j) = angular[i];
-      }
-    }
+    for (int j = 0; j < tick.q.size(); ++j)
+      rows_.jacobian.col(j) = rotated(to_task, motion_.jacobian.col(j));
     rows_.acceleration = rotated(to_task, reference.acceleration - motion_.bias) +
                          feedback(task_error, reference_twist, rotated(to_task, motion_.twist));
     phase_ = 0;

@@ -86,9 +86,7 @@ class Posture : public Task {
     steer_base(tick, hierarchy, velocity, acceleration);
     for (int i = 0; i < size; ++i) velocity[i] = slew(0, velocity[i], 1.2 * max_speed(i));
     velocity += descend_potentials(tick, hierarchy);
-    for (int i = 0; i < size; ++i)
-      acceleration[i] +=
-          2 * bandwidth_[i] * (velocity[i] - tick.v[i]);
+    for (int i = 0; i < size; ++i) acceleration[i] += 2 * bandwidth_[i] * (velocity[i] - tick.v[i]);
     if (joints_.empty())
       hierarchy.fill(acceleration);
     else

@@ -115,7 +115,7 @@ def robot_launch(
             ("seed", "0", "Draws the simulated robot's imperfections.", None),
             (
                 "lock_step",
-                "false",
+                "true",
                 "The simulator waits for each tick, and gives /clock.",
                 _BOOLEAN,
             ),

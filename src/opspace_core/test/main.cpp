@@ -19,8 +19,13 @@ std::map<std::string, std::function<void()>>& cases() {
 
 // Eigen calls malloc itself, so counting `new` would not be enough.
 #ifdef __SANITIZE_ADDRESS__
-extern "C" void __sanitizer_malloc_hook(const volatile void*, std::size_t) { ++count; }
+extern "C" int __sanitizer_install_malloc_and_free_hooks(void (*)(const volatile void*,
+                                                                  std::size_t),
+                                                         void (*)(const volatile void*));
+const int kHooked = __sanitizer_install_malloc_and_free_hooks(
+    [](const volatile void*, std::size_t) { ++count; }, [](const volatile void*) {});
 #else
+#pragma GCC visibility push(default)  // So that the shared libraries' calls come here too.
 extern "C" {
 void* __libc_malloc(std::size_t);
 void* __libc_calloc(std::size_t, std::size_t);
@@ -35,6 +40,7 @@ int posix_memalign(void** block, std::size_t to, std::size_t size) {
   return (*block = aligned_alloc(to, size)) ? 0 : ENOMEM;
 }
 }
+#pragma GCC visibility pop
 #endif
 
 namespace opspace::testing {

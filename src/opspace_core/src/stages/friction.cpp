@@ -45,10 +45,11 @@ class Friction : public Stage {
     constexpr double kKept = 0.02;  // Of its stiction, so that a joint with no lever is no matter.
     tick.integrating = false;
     tick.stiction.setConstant(drift_.size(), kInfinity);
+    const double weight = smoothing(kAveraging, tick.period);
+    const double held = 1 - smoothing(kHolding, tick.period);
     for (const int i : joints_) {
-      drift_[i] += smoothing(kAveraging, tick.period) * (tick.v[i] - drift_[i]);
-      recent_speed_[i] =
-          std::max(std::abs(drift_[i]), (1 - smoothing(kHolding, tick.period)) * recent_speed_[i]);
+      drift_[i] += weight * (tick.v[i] - drift_[i]);
+      recent_speed_[i] = std::max(std::abs(drift_[i]), held * recent_speed_[i]);
       moving_[i] = smoothstep(recent_speed_[i] / kMovingSpeed);
       const double known = takes_effort_ ? std::min(gain_, 1.0) * static_[i] : 0;
       tick.stiction[i] = known * std::max(1 - moving_[i], kKept);
@@ -58,6 +59,9 @@ class Friction : public Stage {
 
   void adjust(Tick& tick, JointVector& effort) override {
     for (const int i : joints_) {
+      effort_[i] = 0;
+      // In a fault, friction helps to hold.
+      if (tick.fault || static_[i] + kinetic_[i] + viscous_[i] == 0) continue;
       const double speed = tick.v[i], ratio = speed / stribeck_[i];
       const double intended = speed + lookahead_ * tick.acceleration[i];
       double friction = viscous_[i] * speed;
@@ -65,7 +69,7 @@ class Friction : public Stage {
       const double help =
           tick.integrating ? std::max(moving_[i], at_rest_) * static_[i] : static_[i];
       friction += help * std::clamp(intended / smoothing_speed_, -1.0, 1.0) / (1 + ratio * ratio);
-      effort_[i] = tick.fault ? 0 : gain_ * friction;  // In a fault, friction helps to hold.
+      effort_[i] = gain_ * friction;
     }
     effort += effort_;
   }

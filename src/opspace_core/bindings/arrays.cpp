@@ -62,12 +62,12 @@ JointVector read_joint_vector(nb::handle source, const char* name, int size) {
   return values;
 }
 
-nb::object to_vector(const JointVector& values) {
+nb::object to_vector(const double* values, std::size_t size) {
   static const nb::handle empty = numpy("empty");
-  const nb::object array = empty(values.size());
+  const nb::object array = empty(size);
   Py_buffer view;
   if (PyObject_GetBuffer(array.ptr(), &view, PyBUF_WRITABLE) != 0) throw nb::python_error();
-  std::copy_n(values.data(), values.size(), static_cast<double*>(view.buf));
+  std::copy_n(values, size, static_cast<double*>(view.buf));
   PyBuffer_Release(&view);
   return array;
 }

@@ -24,7 +24,7 @@ JointVector read_joint_vector(nb::handle source, const char* name, int size);
 Array to_array(std::vector<double> values, std::size_t columns = 0);
 
 /// The same for the tick, where it matters that NumPy allocates this one itself.
-nb::object to_vector(const JointVector& values);
+nb::object to_vector(const double* values, std::size_t size);
 
 template <typename Matrix>
 Array to_array(const Eigen::MatrixBase<Matrix>& matrix) {

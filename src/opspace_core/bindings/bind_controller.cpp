@@ -14,7 +14,22 @@ namespace {
 
 /// A copy of a command, which stays as it is when the controller moves on.
 struct PythonCommand {
-  Command command;
+  PythonCommand(const Command& command, nb::object fault)
+      : joints(command.effort.size()), fault(std::move(fault)) {
+    values.reserve(3 * joints + command.base_velocity.size());
+    for (const JointVector* part :
+         {&command.effort, &command.position, &command.velocity, &command.base_velocity})
+      values.insert(values.end(), part->data(), part->data() + part->size());
+  }
+
+  template <int kPart>
+  nb::object part() const {
+    return to_vector(values.data() + kPart * joints,
+                     kPart < 3 ? joints : values.size() - 3 * joints);
+  }
+
+  std::size_t joints;
+  std::vector<double> values;
   nb::object fault;
 };
 
@@ -168,11 +183,6 @@ void bind_declarations(nb::module_& module) {
   });
 }
 
-template <JointVector Command::* field>
-nb::object command_array(const PythonCommand& self) {
-  return to_vector(self.command.*field);
-}
-
 }  // namespace
 
 void bind_controller(nb::module_& module) {
@@ -181,10 +191,10 @@ void bind_controller(nb::module_& module) {
   bind_declarations(module);
 
   nb::class_<PythonCommand>(module, "Command", "What one tick commands.")
-      .def_prop_ro("effort", &command_array<&Command::effort>, "One a joint; zero for the base's.")
-      .def_prop_ro("position", &command_array<&Command::position>, "For `drive: position`.")
-      .def_prop_ro("velocity", &command_array<&Command::velocity>, "For `drive: velocity`.")
-      .def_prop_ro("base_velocity", &command_array<&Command::base_velocity>, "One a base joint.")
+      .def_prop_ro("effort", &PythonCommand::part<0>, "One a joint; zero for the base's.")
+      .def_prop_ro("position", &PythonCommand::part<1>, "For `drive: position`.")
+      .def_prop_ro("velocity", &PythonCommand::part<2>, "For `drive: velocity`.")
+      .def_prop_ro("base_velocity", &PythonCommand::part<3>, "One a base joint.")
       .def_ro("fault", &PythonCommand::fault, "None while all is well, else the fault's name.");
 
   nb::class_<Self>(module, "Controller")

@@ -44,6 +44,8 @@ set_source_files_properties(
   ${OPSPACE_CORE}/src/model.cpp ${OPSPACE_CORE}/src/servo/servo.cpp
   ${OPSPACE_CORE}/src/servo/observer.cpp ${OPSPACE_CORE}/src/servo/effort_limiter.cpp
   ${OPSPACE_CORE}/src/pose_trajectory.cpp ${OPSPACE_CORE}/src/tasks/posture.cpp
+  ${OPSPACE_CORE}/src/servo/joint_guard.cpp ${OPSPACE_CORE}/src/hierarchy.cpp
+  ${OPSPACE_CORE}/src/rotations.cpp ${OPSPACE_CORE}/src/stages/friction.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
 add_library(opspace_objects INTERFACE)

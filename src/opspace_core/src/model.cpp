@@ -234,16 +234,25 @@ void Dynamics::update(const JointVector& q, const JointVector& v, const Vector3&
   // This also leaves each joint's velocity and bias acceleration in `data`.
   work.gather(pinocchio::nonLinearEffects(work.model, work.data, configuration, velocity), bias_);
 
-  std::fill_n(inertia_.data(), inertia_.size(), 0.0);
-  for (std::size_t j = 1; j < axes.size(); ++j) {
-    const int column = axes[j].source;
-    inertia_(column, column) += axes[j].multiplier * axes[j].multiplier * work.data.M(j - 1, j - 1);
-    for (std::size_t i = 1; i < j; ++i) {
-      const double entry = axes[i].multiplier * axes[j].multiplier * work.data.M(i - 1, j - 1);
-      inertia_(axes[i].source, column) += entry;
-      inertia_(column, axes[i].source) += entry;
+  const int size = static_cast<int>(bias_.size()), count = work.model.nv;
+  double* __restrict inertia = inertia_.data();
+  const double* __restrict upper = work.data.M.data();
+  constexpr bool by_rows = decltype(work.data.M)::IsRowMajor;
+  if (count > size) std::fill_n(inertia, size * size, 0.0);
+  for (int j = 0; j < count; ++j) {
+    const Model::Tree::Axis& axis = axes[j + 1];
+    for (int i = 0; i <= j; ++i) {
+      const int row = axes[i + 1].source, column = axis.source;
+      double entry = upper[by_rows ? i * count + j : j * count + i];
+      if (count == size) {
+        inertia[column * size + row] = inertia[row * size + column] = entry;
+      } else {  // Mimics add to their leaders.
+        entry *= axes[i + 1].multiplier * axis.multiplier;
+        inertia[column * size + row] += entry;
+        if (i < j) inertia[row * size + column] += entry;
+      }
     }
-    work.poses[j] = {work.data.oMi[j].translation(), work.data.oMi[j].rotation()};
+    work.poses[j + 1] = {work.data.oMi[j + 1].translation(), work.data.oMi[j + 1].rotation()};
   }
   inertia_.diagonal() += motor_inertia;
 }

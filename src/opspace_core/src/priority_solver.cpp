@@ -59,6 +59,22 @@ OPSPACE_WIDE void invert_inertia(double* matrix, const double* included, int joi
   with_size(joints, [&](auto size) { invert(matrix, included, size); });
 }
 
+// The symmetric product of two sets of rows, the second transposed.
+OPSPACE_WIDE void fill_gram(const double* first, const double* second, double* __restrict gram,
+                            int rows, int joints) {
+  const auto fill = [&](auto count, auto size) {
+    for (int j = 0; j < count; ++j)
+      for (int i = j; i < count; ++i)
+        gram[j * count + i] = gram[i * count + j] = dot(first + i * size, second + j * size, size);
+  };
+  with_size(joints, [&](auto size) {
+    if (rows == 6)
+      fill(std::integral_constant<int, 6>(), size);
+    else
+      fill(rows, size);
+  });
+}
+
 // Takes whole rows, one after the other.
 OPSPACE_WIDE void take_rows(const Rows& rows, double* free, double* acceleration) {
   with_size(static_cast<int>(rows.jacobian.cols()), [&](auto size) {
@@ -141,11 +157,7 @@ double PrioritySolver::add(const Rows& rows) {
   }
   const RowMatrix& projected = projector_is_identity_ ? scaled : projection;
   RowsMatrix gram(count, count);
-  with_size(size_, [&](auto size) {
-    for (int j = 0; j < count; ++j)
-      for (int i = j; i < count; ++i)
-        gram(i, j) = gram(j, i) = dot(&projected(i, 0), &scaled(j, 0), size);
-  });
+  fill_gram(projected.data(), scaled.data(), gram.data(), count, size_);
 
   RowsVector& weakest = weakest_[level_++ % kMostLevels];
   double least = 0;

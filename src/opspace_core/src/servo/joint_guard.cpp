@@ -80,7 +80,9 @@ void JointGuard::limit(const Tick& tick, const JointVector& effort_rate,
   double horizon = 1 / gain_;
   if (settings_->drive == Drive::kEffort)
     for (const int i : settings_->arm_joints)
-      horizon = std::max(horizon, std::min(std::abs(effort[i]) / effort_rate[i], kLongestHorizon));
+      if (std::abs(effort[i]) > horizon * effort_rate[i])
+        horizon =
+            std::max(horizon, std::min(std::abs(effort[i]) / effort_rate[i], kLongestHorizon));
   double scale = 1;
   for (const int i : settings_->arm_joints) {
     const double heading = std::abs(tick.v[i] + horizon * acceleration[i]);

@@ -7,7 +7,7 @@ namespace opspace {
 
 double limit_descent(double position, double lower, double upper, double margin) {
   const double zone = margin * (upper - lower);
-  if (!std::isfinite(zone) || zone <= 0) return 0;
+  if (!(position < lower + zone || position > upper - zone) || !std::isfinite(zone)) return 0;
   const double below = std::clamp((lower + zone - position) / zone, 0.0, 1.0);
   const double above = std::clamp((position - upper + zone) / zone, 0.0, 1.0);
   return below * below - above * above;

@@ -14,7 +14,7 @@ config = {
     "observer": {"velocity": "encoders"},
     "force_sensor": {"frame": "ft_sensor", "tool_from_urdf": True},
     "tasks": ["tool"],
-    "tool": {"type": "motion_force", "frame": "pad", "force_axes": ["fz"], "force_proportional": 3},
+    "tool": {"type": "motion_force", "frame": "pad", "force_axes": ["fz"]},
 }
 start = [0, -0.8, 3.0, 0, 0.94, 0]
 position, quaternion = robot.pose(start, "pad")

@@ -36,8 +36,10 @@ def with_prefix(config: Mapping[str, Value], urdf: str, prefix: str) -> dict[str
         ):
             known = set()  # These name sections and types, even where a link is called the same.
         key = ".".join([section, *(renamed(p, names) for p in rest[:-1]), *rest[-1:]])
-        is_list = isinstance(value, list)
-        result[key] = [renamed(v, known) for v in value] if is_list else renamed(value, known)
+        if isinstance(value, list):
+            result[key] = [renamed(entry, known) for entry in value]
+        else:
+            result[key] = renamed(value, known)
     for section in sections:
         if f"{section}.frame" in config and renamed(section, sensors) != section:
             result.setdefault(f"ros.{section}.interface", prefix + section)

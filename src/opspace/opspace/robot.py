@@ -97,7 +97,7 @@ class Robot:
 
     def jacobian(self, q: ArrayLike, frame: str) -> Array:
         """J, at the frame's origin and in axes parallel to the root frame."""
-        return self._at(q).jacobian_and_bias(self._frame(frame))[0]
+        return self._at(q).jacobian(self._frame(frame))
 
     def inertia(self, q: ArrayLike) -> Array:
         """A, with the motors' inertia."""
@@ -113,8 +113,8 @@ class Robot:
 
     def task_dynamics(self, q: ArrayLike, v: ArrayLike, frame: str) -> TaskDynamics:
         """The dynamics as they are felt at a frame."""
-        dynamics = self._at(q, v)
-        jacobian, bias_acceleration = dynamics.jacobian_and_bias(self._frame(frame))
+        dynamics, index = self._at(q, v), self._frame(frame)
+        jacobian, bias_acceleration = dynamics.jacobian(index), dynamics.bias_acceleration(index)
         try:
             factor = np.linalg.cholesky(dynamics.inertia())
         except np.linalg.LinAlgError:

@@ -7,6 +7,7 @@
 
 #include "arrays.hpp"
 #include "opspace/controller.hpp"
+#include "opspace/floor.hpp"
 #include "opspace/task.hpp"
 
 namespace opspace::bindings {
@@ -123,13 +124,15 @@ struct PythonController {
     const std::vector<double> rows = read_numbers(source, "rows");
     const int frame = controller.model().frame(frame_name);
     const std::size_t width = controller.row_size();
+    Floor floor(controller.model());
     std::vector<double> times;
     for (std::size_t at = 0; at + width <= rows.size(); at += width) {
       sensors = controller.sensors_from_row(&rows[at]);
+      floor.set_state(sensors.position, sensors.velocity);
       const auto start = Clock::now();
       controller.update(sensors);
       const auto middle = Clock::now();
-      controller.tick().dynamics.compute_floor(frame);
+      floor.compute(frame);
       const auto end = Clock::now();
       for (const auto span : {middle - start, end - middle})
         times.push_back(std::chrono::duration<double, std::nano>(span).count());

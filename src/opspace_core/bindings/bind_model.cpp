@@ -9,6 +9,15 @@
 #include "opspace/rotations.hpp"
 
 namespace opspace::bindings {
+namespace {
+
+FrameState state_of(const Dynamics& dynamics, int frame) {
+  FrameState state;
+  dynamics.frame_state(frame, state);
+  return state;
+}
+
+}  // namespace
 
 void bind_model(nb::module_& module) {
   module.def("unknown_name", &unknown_name);
@@ -61,11 +70,10 @@ void bind_model(nb::module_& module) {
              write_pose(self.pose(frame), seven.data());
              return to_array(std::move(seven));
            })
-      .def("jacobian_and_bias", [](const Dynamics& self, int frame) {
-        FrameState state;
-        self.frame_state(frame, state);
-        return nb::make_tuple(to_array(state.jacobian).cast(), to_array(state.bias).cast());
-      });
+      .def("jacobian",
+           [](const Dynamics& self, int frame) { return to_array(state_of(self, frame).jacobian); })
+      .def("bias_acceleration",
+           [](const Dynamics& self, int frame) { return to_array(state_of(self, frame).bias); });
 }
 
 }  // namespace opspace::bindings

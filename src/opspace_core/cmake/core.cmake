@@ -41,7 +41,7 @@ target_compile_options(opspace_law PRIVATE -Wall -Wextra -Wno-maybe-uninitialize
 # The tick spends most of its own time in these.
 set_source_files_properties(
   ${OPSPACE_CORE}/src/priority_solver.cpp ${OPSPACE_CORE}/src/tasks/motion_force.cpp
-  ${OPSPACE_CORE}/src/model.cpp ${OPSPACE_CORE}/src/servo/servo.cpp
+  ${OPSPACE_CORE}/src/dynamics.cpp ${OPSPACE_CORE}/src/servo/servo.cpp
   ${OPSPACE_CORE}/src/servo/observer.cpp ${OPSPACE_CORE}/src/servo/effort_limiter.cpp
   ${OPSPACE_CORE}/src/pose_trajectory.cpp ${OPSPACE_CORE}/src/tasks/posture.cpp
   ${OPSPACE_CORE}/src/servo/joint_guard.cpp ${OPSPACE_CORE}/src/hierarchy.cpp

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "names.hpp"
 #include "servo/servo.hpp"
 #include "servo/settings.hpp"
 
@@ -9,12 +10,11 @@ namespace opspace {
 namespace {
 
 template <typename Entry>
-int index_of(const std::vector<Entry>& entries, const std::string& kind, const std::string& name) {
-  for (std::size_t i = 0; i < entries.size(); ++i)
-    if (entries[i].name == name) return static_cast<int>(i);
-  std::vector<std::string> names;
-  for (const Entry& entry : entries) names.push_back(entry.name);
-  throw ArgumentError(unknown_name(kind, name, names));
+int require_name(const std::vector<Entry>& entries, const std::string& kind,
+                 const std::string& name) {
+  const int index = find_name(entries, name);
+  if (index < 0) throw ArgumentError(unknown_name(kind, name, names_of(entries)));
+  return index;
 }
 
 // Copies as many numbers as the column has, whatever size the caller's vector is.
@@ -126,15 +126,15 @@ const std::vector<std::string>& Controller::task_names() const {
 }
 
 int Controller::request(const std::string& name) const {
-  return index_of(declarations().requests, "request", name);
+  return require_name(declarations().requests, "request", name);
 }
 
 const Signal& Controller::signal(const std::string& name) const {
-  return declarations().signals[index_of(declarations().signals, "signal", name)];
+  return declarations().signals[require_name(declarations().signals, "signal", name)];
 }
 
 const Parameter& Controller::parameter(const std::string& name) const {
-  return declarations().parameters[index_of(declarations().parameters, "key", name)];
+  return declarations().parameters[require_name(declarations().parameters, "key", name)];
 }
 
 Sensors Controller::make_sensors() const {

@@ -17,6 +17,8 @@ struct DescribedJoint : Joint {
   double multiplier = 1, offset = 0;
 
   bool moves() const { return type != "fixed"; }
+  /// The joint whose position sets this one's.
+  const std::string& driver() const { return leader.empty() ? name : leader; }
 };
 
 struct Description {

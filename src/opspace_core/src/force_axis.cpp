@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "opspace/filters.hpp"
+#include "opspace/force_sensor.hpp"
 
 namespace opspace {
 namespace {
@@ -61,8 +62,9 @@ ForceAxis::Faults ForceAxis::declare_faults(const Setup& setup) {
       0,
       setup.fault("no_contact", "An approach found no surface."),
       setup.fault("contact_lost", "Contact was lost and not found again."),
-      setup.fault("blocked", "An approach was stopped by something the sensor missed."),
-      setup.fault("force_sensor_stale", "A force sensor fell silent or froze."),
+      setup.fault("blocked", "An approach was stopped by something the sensor missed.",
+                  Reaction::kRelax),
+      ForceSensor::declare_stale_fault(setup),
       setup.fault("contact_chatter", "A contact is too hard and elastic for the loop's delay.")};
 }
 

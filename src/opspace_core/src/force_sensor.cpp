@@ -12,6 +12,10 @@ constexpr double kLargestSample = 1e9;
 
 }  // namespace
 
+int ForceSensor::declare_stale_fault(const Setup& setup) {
+  return setup.fault("force_sensor_stale", "A force sensor fell silent or froze.");
+}
+
 void ForceSensor::declare(const Setup& setup) {
   const double rate = setup.settings.rate;
   frame_ = setup.frame("frame", {}, "The frame at which, and in whose axes, the sensor reports.");
@@ -39,8 +43,9 @@ void ForceSensor::declare(const Setup& setup) {
   setup.number("max_moment", max_moment_, kPositive, "N m", "A larger moment is a fault.");
   setup.signal("wrench", filtered_.data(), 6, "N, N m",
                "Surface on robot in the sensor's frame: filtered, without bias and tool weight.");
-  stale_fault_ = setup.fault("force_sensor_stale", "A force sensor fell silent or froze.");
-  limit_fault_ = setup.fault("force_limit", "A contact force or moment passed its limit.");
+  stale_fault_ = declare_stale_fault(setup);
+  limit_fault_ =
+      setup.fault("force_limit", "A contact force or moment passed its limit.", Reaction::kRelax);
   reset();
 }
 

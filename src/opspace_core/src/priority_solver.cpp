@@ -75,15 +75,21 @@ OPSPACE_WIDE void fill_gram(const double* first, const double* second, double* _
   });
 }
 
+// Spends `share` of a row's freedom on the acceleration that it still lacks.
+template <typename Size>
+void take(const double* row, double residual, double share, double* free, double* acceleration,
+          Size size) {
+  double gain[kMaxJoints];
+  const double weight = remove_direction(free, row, share, gain, size);
+  if (weight > 0) add_scaled(acceleration, share * residual / weight, gain, size);
+}
+
 // Takes whole rows, one after the other.
 OPSPACE_WIDE void take_rows(const Rows& rows, double* free, double* acceleration) {
   with_size(static_cast<int>(rows.jacobian.cols()), [&](auto size) {
     for (int i = 0; i < rows.jacobian.rows(); ++i) {
       const double* row = &rows.jacobian(i, 0);
-      double gain[kMaxJoints];
-      const double residual = rows.acceleration[i] - dot(row, acceleration, size);
-      const double weight = remove_direction(free, row, 1, gain, size);
-      if (weight > 0) add_scaled(acceleration, residual / weight, gain, size);
+      take(row, rows.acceleration[i] - dot(row, acceleration, size), 1, free, acceleration, size);
     }
   });
 }
@@ -117,14 +123,6 @@ void PrioritySolver::begin(const JointVector& velocity, const JointVector& accel
   pending_shares_.resize(0);
   level_ = 0;
   stuck_ = 0;
-}
-
-void PrioritySolver::take(const double* row, double residual, double share) {
-  with_size(size_, [&](auto size) {
-    double gain[kMaxJoints];
-    const double weight = remove_direction(free_.data(), row, share, gain, size);
-    if (weight > 0) add_scaled(acceleration_.data(), share * residual / weight, gain, size);
-  });
 }
 
 void PrioritySolver::update_kinematic_projector() {
@@ -213,7 +211,7 @@ double PrioritySolver::add_near_singularity(const Rows& rows, const RowMatrix& s
                                              std::min(share * asked, 0.0) - kBraking,
                                              std::max(share * asked, 0.0) + kBraking);
     }
-    take(row.data(), residual, share);
+    take(row.data(), residual, share, free_.data(), acceleration_.data(), size_);
     pending_shares_[slot] = share;
   }
   weakest_[(level_ - 1) % kMostLevels] = directions.vectors.col(0);

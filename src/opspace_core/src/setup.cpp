@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "names.hpp"
 #include "opspace/task.hpp"
 
 namespace opspace {
@@ -10,19 +11,8 @@ namespace {
 
 using Names = std::vector<std::string>;
 
-template <typename Entry>
-auto find_named(const std::vector<Entry>& entries, const std::string& name) {
-  return std::find_if(entries.begin(), entries.end(),
-                      [&](const Entry& entry) { return entry.name == name; });
-}
-
 bool starts_with(const std::string& text, const std::string& start) {
   return text.compare(0, start.size(), start) == 0;
-}
-
-int index_of(const Names& names, const std::string& name) {
-  const auto found = std::find(names.begin(), names.end(), name);
-  return found == names.end() ? -1 : static_cast<int>(found - names.begin());
 }
 
 bool within(const Range& range, Values values) {
@@ -63,7 +53,7 @@ bool Setup::has(const std::string& name) const {
 
 const Value& Setup::declare(const std::string& name, Parameter parameter) const {
   parameter.name = key(name);
-  if (find_named(declarations_.parameters, parameter.name) != declarations_.parameters.end())
+  if (find_name(declarations_.parameters, parameter.name) >= 0)
     refuse(name, "two parts of the controller use this key; rename the task or the sensor");
   const auto given = config_.find(parameter.name);
   parameter.value =
@@ -112,7 +102,7 @@ bool Setup::flag(const std::string& name, bool fallback, const std::string& help
 int Setup::choice(const std::string& name, const Names& options, int fallback,
                   const std::string& help) const {
   const Value& value = declare(name, {"", "", help, {}, options.at(fallback), {}, options});
-  return index_of(options, std::get<std::string>(value));
+  return find_name(options, std::get<std::string>(value));
 }
 
 void Setup::subset(const std::string& name, const Names& options, unsigned& mask,
@@ -122,7 +112,7 @@ void Setup::subset(const std::string& name, const Names& options, unsigned& mask
     if (mask >> i & 1U) fallback.push_back(options[i]);
   mask = 0;
   for (const auto& each : std::get<Names>(declare(name, {"", "", help, {}, fallback, {}, options})))
-    mask |= 1U << index_of(options, each);
+    mask |= 1U << find_name(options, each);
   make_live(static_cast<int>(options.size()), [&mask](Values bits) -> Refusal {
     mask = 0;
     for (int i = 0; i < bits.size(); ++i) mask |= (bits[i] != 0 ? 1U : 0U) << i;
@@ -174,7 +164,7 @@ std::vector<int> Setup::joints(const std::string& name, const std::vector<int>& 
 int Setup::force_sensor(const std::string& name, const std::string& fallback,
                         const std::string& help) const {
   const std::string sensor = text(name, fallback, help);
-  const int index = index_of(settings.force_sensors, sensor);
+  const int index = find_name(settings.force_sensors, sensor);
   if (index < 0 && sensor != fallback && !sensor.empty())
     refuse(name, unknown_name("force sensor", sensor, settings.force_sensors));
   return index;
@@ -191,10 +181,10 @@ void Setup::signal(const std::string& name, const double* data, int size, const 
   declarations_.signals.push_back({key(name), unit, help, data, size, std::move(labels)});
 }
 
-int Setup::fault(const std::string& name, const std::string& help) const {
+int Setup::fault(const std::string& name, const std::string& help, Reaction reaction) const {
   std::vector<Fault>& faults = declarations_.faults;
-  if (find_named(faults, name) == faults.end()) faults.push_back({name, help});
-  return static_cast<int>(find_named(faults, name) - faults.begin());
+  if (find_name(faults, name) < 0) faults.push_back({name, help, reaction});
+  return find_name(faults, name);
 }
 
 void Setup::refuse(const std::string& name, const std::string& why) const {
@@ -202,10 +192,9 @@ void Setup::refuse(const std::string& name, const std::string& why) const {
 }
 
 void Setup::refuse_undeclared() const {
-  Names declared;
-  for (const Parameter& parameter : declarations_.parameters) declared.push_back(parameter.name);
+  const Names declared = names_of(declarations_.parameters);
   for (const auto& [given, value] : config_) {
-    if (index_of(declared, given) >= 0) continue;
+    if (find_name(declared, given) >= 0) continue;
     const auto inside = [&given = given](const std::string& name) {
       return starts_with(name, given + ".");
     };

@@ -1,7 +1,7 @@
 // The joint-space dynamics A q̈ + b + g = Γ and the kinematics of frames, at one state.
 #pragma once
 
-#include <memory>
+#include <vector>
 
 #include "opspace/model.hpp"
 
@@ -20,7 +20,6 @@ struct FrameState {
 class Dynamics {
  public:
   explicit Dynamics(const Model& model);
-  ~Dynamics();
 
   void update(const JointVector& q, const JointVector& v, const Vector3& gravity);
 
@@ -28,25 +27,44 @@ class Dynamics {
   const JointMatrix& inertia() const { return inertia_; }
   /// b + g.
   const JointVector& bias() const { return bias_; }
-  /// g alone, computed when first asked for.
-  const JointVector& gravity_effort() const;
+  /// g alone.
+  const JointVector& gravity_effort() const { return gravity_effort_; }
 
   Pose pose(int frame) const;
   /// `point`, given in the frame, takes the place of its origin.
   void frame_state(int frame, FrameState& state, const Vector3& point = Vector3::Zero()) const;
 
-  /// For benchmarks: Pinocchio's inertia matrix, bias forces and one Jacobian at the last update's
-  /// state, and nothing else. No law that uses them can be faster.
-  void compute_floor(int frame) const;
-
   /// Reflected to the joints. Starts at the description's `motor_inertia`.
   JointVector motor_inertia;
 
  private:
-  struct Workspace;
-  std::unique_ptr<Workspace> work_;
+  /// All in the root frame's axes. Accelerations are those that remain when no joint accelerates.
+  struct BodyState {
+    Pose pose;
+    Vector3 velocity = Vector3::Zero(), angular_velocity = Vector3::Zero();
+    Vector3 acceleration = Vector3::Zero(), angular_acceleration = Vector3::Zero();
+    /// The twist at `pivot_` that a unit speed of its joint gives the body.
+    Vector3 slide = Vector3::Zero(), turn = Vector3::Zero();
+  };
+  /// Of a body with all that it carries, about `pivot_`.
+  struct Load {
+    double mass = 0;
+    Vector3 first_moment = Vector3::Zero();
+    Matrix3 inertia = Matrix3::Zero();
+    Vector3 force = Vector3::Zero(), moment = Vector3::Zero();  ///< That its motion takes.
+  };
+
+  void sweep_outward(const JointVector& q, const JointVector& v);
+  void sweep_inward(const Vector3& gravity);
+  void add_own_load(int body);
+
+  Model model_;
+  std::vector<BodyState> states_;
+  std::vector<Load> loads_;
+  /// A point on the robot. About the root's origin, a base that has driven far would lose digits.
+  Vector3 pivot_;
   JointMatrix inertia_;
-  JointVector bias_;
+  JointVector bias_, gravity_effort_;
 };
 
 }  // namespace opspace

@@ -9,6 +9,7 @@ namespace opspace {
 
 class ForceSensor {
  public:
+  static int declare_stale_fault(const Setup& setup);
   void declare(const Setup& setup);
   void reset();
   /// Returns a fault code, or zero.

@@ -34,6 +34,24 @@ struct Payload {
   Vector3 center = Vector3::Zero();  ///< In that frame.
 };
 
+/// What one joint or mimic moves rigidly. Its frame turns about, or slides along, its own z axis by
+/// `multiplier * q[joint] + offset`.
+struct Body {
+  int parent = 0, joint = 0;
+  double multiplier = 1, offset = 0;
+  bool prismatic = false;
+  Pose placement;  ///< In the parent's frame, before it turns or slides.
+  double mass = 0;
+  Vector3 center = Vector3::Zero();
+  Matrix3 inertia = Matrix3::Zero();  ///< About the centre.
+};
+
+/// Where a link's frame is fixed.
+struct Place {
+  int body = 0;
+  Pose pose;  ///< In that body's frame.
+};
+
 class Model {
  public:
   /// `joints` orders every joint vector; without it, all that move, mimics aside. Others are locked
@@ -54,8 +72,12 @@ class Model {
   /// A link by name, or the link that a named joint leads to. Throws ModelError.
   int frame(const std::string& name) const;
   /// Whether any of the listed joints moves the frame.
-  bool moves(int frame) const;
+  bool moves(int frame) const { return place(frame).body != 0; }
   Payload payload(int frame) const;
+
+  /// Parents come before their children. The first is the root, which stands still.
+  const std::vector<Body>& bodies() const { return bodies_; }
+  const Place& place(int frame) const { return places_[frame]; }
 
   /// Half the arm's reach: the length that makes linear and angular rates comparable.
   double length() const { return length_; }
@@ -63,15 +85,20 @@ class Model {
   const std::string& urdf() const { return urdf_; }
 
  private:
-  friend class Dynamics;
-  struct Tree;  // Pinocchio's model, which no header exposes.
+  friend class Floor;
+  struct Source;  // Pinocchio's model, which no header exposes.
+
+  void read_tree();
+  void measure_length();
 
   std::string urdf_;
   Vector3 gravity_;
   std::vector<Joint> joints_;
   std::vector<std::string> frame_names_;
   double length_ = 1;
-  std::shared_ptr<const Tree> tree_;
+  std::vector<Body> bodies_;
+  std::vector<Place> places_;
+  std::shared_ptr<const Source> source_;
 };
 
 }  // namespace opspace

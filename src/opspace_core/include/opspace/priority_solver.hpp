@@ -67,7 +67,6 @@ class PrioritySolver {
 
   double add_near_singularity(const Rows& rows, const RowMatrix& scaled, const RowMatrix& projected,
                               const RowsMatrix& gram);
-  void take(const double* row, double residual, double share);
   void update_kinematic_projector();
 
   const SingularityZone* zone_ = nullptr;

@@ -60,8 +60,13 @@ struct Signal {
   std::vector<std::string> labels;  ///< If the value is an index into these.
 };
 
+/// In every fault the robot brakes and holds. One that may be pushing on something also lets go of
+/// the effort that the disturbance observer has built up.
+enum class Reaction { kHold, kRelax };
+
 struct Fault {
   std::string name, help;
+  Reaction reaction = Reaction::kHold;
 };
 
 struct Declarations {
@@ -133,7 +138,10 @@ class Setup {
   void signal(const std::string& name, const double* data, int size, const std::string& unit,
               const std::string& help, std::vector<std::string> labels = {}) const;
   /// The code for Tick::raise. Fault names are global, and may be declared more than once.
-  int fault(const std::string& name, const std::string& help) const;
+  int fault(const std::string& name, const std::string& help,
+            Reaction reaction = Reaction::kHold) const;
+  /// By code. It is complete once the controller is built.
+  const std::vector<Fault>& faults() const { return declarations_.faults; }
 
   [[noreturn]] void refuse(const std::string& name, const std::string& why) const;
   /// Throws if the configuration has a key that nothing declared.

@@ -4,6 +4,7 @@ namespace opspace {
 
 void Observer::declare(const Setup& setup, const JointVector& motor_inertia, bool excluded) {
   settings_ = &setup.settings;
+  faults_ = &setup.faults();
   excluded_ = excluded || settings_->drive != Drive::kEffort;
   const double rate = settings_->rate;
   const Setup section = setup.section("observer");
@@ -31,9 +32,6 @@ void Observer::declare(const Setup& setup, const JointVector& motor_inertia, boo
   disturbance_ = compensation_ = JointVector::Zero(setup.model.size());
   section.signal("effort", compensation_.data(), setup.model.size(), "N m or N",
                  "What is added to cancel the disturbance.");
-  force_fault_ = setup.fault("force_limit", "A contact force or moment passed its limit.");
-  blocked_fault_ =
-      setup.fault("blocked", "An approach was stopped by something the sensor missed.");
 }
 
 void Observer::reset(const Tick& tick, bool keep) {
@@ -79,7 +77,7 @@ void Observer::correct(Tick& tick) {
 const JointVector& Observer::compensation(const Tick& tick) {
   constexpr double kFadeRate = 10;                 // 1/s
   constexpr double kStill = 0.01, kMoving = 0.03;  // rad/s
-  if (excluded_ || bandwidth_ == 0 || tick.fault == force_fault_ || tick.fault == blocked_fault_) {
+  if (excluded_ || bandwidth_ == 0 || (*faults_)[tick.fault].reaction == Reaction::kRelax) {
     compensation_ *= 1 - smoothing(kFadeRate, tick.period);
     return compensation_;
   }

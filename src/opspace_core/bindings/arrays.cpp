@@ -1,6 +1,7 @@
 #include "arrays.hpp"
 
 #include <cstring>
+#include <memory>
 #include <string>
 
 #include "opspace/errors.hpp"
@@ -13,7 +14,9 @@ nb::handle numpy(const char* name) {
   return nb::object(nb::module_::import_("numpy").attr(name)).release();
 }
 
-bool copy_buffer(nb::handle source, double* values, Eigen::Index size) {
+// Passes a contiguous array of doubles to `take(numbers, count)`. False for anything else.
+template <typename Take>
+bool take_array(nb::handle source, Take&& take) {
   // Asking for the dtype is several times quicker than asking a buffer for its format.
   static const nb::handle array = numpy("ndarray"), dtype = PyUnicode_InternFromString("dtype");
   static const nb::handle doubles = numpy("dtype")("float64").release();
@@ -23,36 +26,60 @@ bool copy_buffer(nb::handle source, double* values, Eigen::Index size) {
     PyErr_Clear();
     return false;
   }
-  const bool fits = view.len == size * static_cast<Py_ssize_t>(sizeof(double));
-  if (fits && size > 0) std::memcpy(values, view.buf, view.len);
-  PyBuffer_Release(&view);
-  return fits;
+  const std::unique_ptr<Py_buffer, void (*)(Py_buffer*)> release(&view, PyBuffer_Release);
+  take(view.buf, static_cast<std::size_t>(view.len) / sizeof(double));
+  return true;
+}
+
+// The same for a short list or tuple of floats, which NumPy is slow to convert.
+template <typename Take>
+bool take_floats(nb::handle source, Take&& take) {
+  if (!PyList_CheckExact(source.ptr()) && !PyTuple_CheckExact(source.ptr())) return false;
+  const Py_ssize_t count = PySequence_Fast_GET_SIZE(source.ptr());
+  if (count > kMaxJoints) return false;
+  double numbers[kMaxJoints];
+  for (Py_ssize_t i = 0; i < count; ++i) {
+    PyObject* item = PySequence_Fast_GET_ITEM(source.ptr(), i);
+    if (!PyFloat_Check(item)) return false;
+    numbers[i] = PyFloat_AS_DOUBLE(item);
+  }
+  take(numbers, static_cast<std::size_t>(count));
+  return true;
+}
+
+template <typename Take>
+void take_numbers(nb::handle source, const char* name, Take&& take) {
+  if (take_array(source, take) || take_floats(source, take)) return;
+  static const nb::handle asarray = numpy("asarray");
+  try {
+    if (!source.is_none() &&
+        take_array(asarray(source, "float64", "C").attr("view")("float64"), take))
+      return;
+  } catch (const nb::python_error& error) {
+    if (!error.matches(PyExc_Exception)) throw;
+  }
+  throw ArgumentError(std::string("'") + name + "' must be a sequence of numbers" +
+                      (source.is_none() ? ", not None" : ""));
 }
 
 }  // namespace
 
 std::vector<double> read_numbers(nb::handle source, const char* name) {
-  const std::string refusal = std::string("'") + name + "' must be a sequence of numbers";
-  if (source.is_none()) throw ArgumentError(refusal + ", not None");
-  try {
-    const nb::object array = nb::module_::import_("numpy")
-                                 .attr("asarray")(source, "float64", "C")
-                                 .attr("view")("float64");
-    std::vector<double> values(nb::cast<std::size_t>(array.attr("size")));
-    if (copy_buffer(array, values.data(), static_cast<Eigen::Index>(values.size()))) return values;
-  } catch (const nb::python_error& error) {
-    if (!error.matches(PyExc_Exception)) throw;
-  }
-  throw ArgumentError(refusal);
+  std::vector<double> values;
+  take_numbers(source, name, [&](const void* numbers, std::size_t count) {
+    values.resize(count);
+    if (count > 0) std::memcpy(values.data(), numbers, count * sizeof(double));
+  });
+  return values;
 }
 
 void read_numbers(nb::handle source, const char* name, double* values, Eigen::Index size) {
-  if (copy_buffer(source, values, size)) return;
-  const std::vector<double> given = read_numbers(source, name);
-  if (static_cast<Eigen::Index>(given.size()) != size)
-    throw ArgumentError(std::string("'") + name + "' must have " + std::to_string(size) +
-                        " numbers, not " + std::to_string(given.size()));
-  std::copy(given.begin(), given.end(), values);
+  take_numbers(source, name, [&](const void* numbers, std::size_t count) {
+    if (static_cast<Eigen::Index>(count) != size)
+      throw ArgumentError(std::string("'") + name + "' must have " + std::to_string(size) +
+                          " numbers, not " + std::to_string(count));
+    if (count > 0) std::memcpy(values, numbers, count * sizeof(double));
+  });
 }
 
 JointVector read_joint_vector(nb::handle source, const char* name, int size) {

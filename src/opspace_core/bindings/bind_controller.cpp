@@ -213,7 +213,7 @@ void bind_controller(nb::module_& module) {
           "signal",
           [](const Self& self, const std::string& name) {
             const Signal& signal = self.controller.signal(name);
-            return to_array(std::vector<double>(signal.data, signal.data + signal.size));
+            return to_vector(signal.data, signal.size);
           },
           "A copy of one of `signals`, as of the last tick.")
       .def("start_recording", &Self::start_recording, nb::arg("seconds") = 2.0,

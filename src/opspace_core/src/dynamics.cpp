@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "wide.hpp"
+
 namespace opspace {
 
 Dynamics::Dynamics(const Model& model)
@@ -20,7 +22,8 @@ Dynamics::Dynamics(const Model& model)
   update(zero, zero, model.gravity());
 }
 
-void Dynamics::update(const JointVector& q, const JointVector& v, const Vector3& gravity) {
+OPSPACE_WIDE void Dynamics::update(const JointVector& q, const JointVector& v,
+                                   const Vector3& gravity) {
   sweep_outward(q, v);
   sweep_inward(gravity);
 }

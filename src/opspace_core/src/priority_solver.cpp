@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "small_matrices.hpp"
+#include "wide.hpp"
 
 namespace opspace {
 namespace {

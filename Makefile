@@ -6,7 +6,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS ?= 1
 
 # uv is much the faster installer; pip is the fallback, and honours a site's pip.conf.
-INSTALL = $(BIN)/uv pip install --quiet --reinstall-package opspace --python $(BIN)/python $(1) || \
+INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --reinstall-package opspace --python $(BIN)/python $(1) || \
           ($(BIN)/python -m pip install --quiet --upgrade pip && $(BIN)/python -m pip install $(1))
 EDITABLE := --no-build-isolation -C build-dir=$(BUILD) --editable .
 CORE := wheel/CMakeLists.txt $(shell find src/opspace_core -type f -not -path '*/test/*' -not -name '*.pyc')

@@ -22,12 +22,14 @@ class Observer {
                const JointVector& base_acceleration);
 
  private:
+  void shed_excess(int joint, double period);
+
   const Settings* settings_ = nullptr;
   const std::vector<Fault>* faults_ = nullptr;
   bool from_encoders_ = false, excluded_ = false, predicted_ = false;
   double bandwidth_ = 15, encoder_bandwidth_ = 200, speed_gate_ = 0, max_share_ = 0.15;
   JointVector disturbance_, compensation_, position_, velocity_, delayed_effort_, net_effort_;
-  JointVector acceleration_;
+  JointVector acceleration_, ungated_;
   DampingCheck damping_check_;
 };
 

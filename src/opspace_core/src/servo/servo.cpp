@@ -37,6 +37,7 @@ Servo::Servo(const Setup& setup) : settings_(setup.settings), tick_(setup.model)
   base_.declare(setup);
   motion_drive_.declare(setup);
   limiter_.declare(setup);
+  lease_.declare(setup);
   setup.request("tare", {0}, "Takes the present readings of the force sensors for no contact.",
                 [this](Values) { return tare(); });
   setup.request("clear_fault", {0}, "Resumes control where the robot stands, with no targets.",
@@ -80,6 +81,7 @@ Refusal Servo::reset(const JointVector& q, const JointVector& v, const JointVect
   observer_.reset(tick_, keep);
   base_.reset(tick_, keep);
   clock_.reset();
+  lease_.reset();
   guard_.reset(tick_);
   for (ForceSensor& sensor : tick_.force_sensors) sensor.reset();
   for (auto& stage : stages_) stage->reset(tick_);
@@ -113,6 +115,7 @@ void Servo::update(const Sensors& sensors) {
   if (readable && !started_) reset(sensors.position, sensors.velocity, nullptr);
   tick_.period = clock_.period(sensors.period);
   tick_.time += tick_.period;
+  lease_.watch(tick_);
   const BaseStep* base_step = base_.begin(tick_);
   if (readable) {
     sense();

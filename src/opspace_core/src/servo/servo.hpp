@@ -5,6 +5,7 @@
 #include "clock.hpp"
 #include "effort_limiter.hpp"
 #include "joint_guard.hpp"
+#include "lease.hpp"
 #include "motion_drive.hpp"
 #include "observer.hpp"
 #include "opspace/task.hpp"
@@ -47,6 +48,7 @@ class Servo {
   BaseDrive base_;
   MotionDrive motion_drive_;
   EffortLimiter limiter_;
+  Lease lease_;
   int readings_fault_ = 0;
   bool started_ = false, commanding_ = false, holding_ = false, blind_ = false;
 };

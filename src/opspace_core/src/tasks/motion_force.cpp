@@ -1,6 +1,8 @@
 // Unified motion and force control of one frame (Khatib 1993, section 4; Jamisola et al. 2002).
 #include <array>
 
+#include "motion_force/sliding_load.hpp"
+#include "motion_force/stall.hpp"
 #include "opspace/force_axis.hpp"
 #include "opspace/pose_trajectory.hpp"
 #include "opspace/rotations.hpp"
@@ -45,8 +47,7 @@ class MotionForce : public Task {
     setup.signal("singularity", &singularity_, 1, "",
                  "Distance from singularity, to compare with `singularity.width`.");
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the pose target.");
-    setup.signal("out_of_reach", &out_of_reach_, 1, "",
-                 "1 when the last target was given up at the edge of the workspace.");
+    stall_.declare(setup);
   }
 
   void reset(const Tick& tick) override {
@@ -57,7 +58,8 @@ class MotionForce : public Task {
     target_ = lag_ = reference_wrench_ = Vector6::Zero();
     write_pose(motion_.pose, reference_pose_.data());
     engaged_ = false;
-    phase_ = stall_time_ = out_of_reach_ = 0;
+    phase_ = 0;
+    stall_.reset();
     settled_ = 1;
     sensor_ = sensor_index_ < 0 ? nullptr : &tick.force_sensors[sensor_index_];
     observe(tick);
@@ -115,8 +117,7 @@ class MotionForce : public Task {
       setup.refuse("force_axes", "force control needs a sensor: add 'force_sensor.frame'");
     settings_[0].declare(setup, false);
     settings_[1].declare(setup, true);
-    setup.number("coupling_bandwidth", coupling_bandwidth_, kNonNegative, "rad/s",
-                 "Up to here, measured sliding friction is cancelled on the motion axes.");
+    sliding_.declare(setup);
     setup.request("wrench", {6},
                   "Robot on surface, in the task frame. Zero returns every axis to the pose.",
                   [this](Values values) { return set_wrench(values); });
@@ -140,9 +141,9 @@ class MotionForce : public Task {
   }
   bool selected(int axis) const { return selected_ >> axis & 1U; }
   bool presses(int axis) const { return selected(axis) && target_[axis] != 0; }
-  bool touching() const {
+  bool reached(Phase phase) const {
     for (int i = 0; i < 6; ++i)
-      if (presses(i) && axes_[i].phase() == Phase::kContact) return true;
+      if (presses(i) && axes_[i].phase() >= phase) return true;
     return false;
   }
 
@@ -162,20 +163,11 @@ class MotionForce : public Task {
     return 2 * bandwidth_.cwiseProduct(wanted - twist);
   }
 
-  // An arm that has stalled at the edge of its workspace, far behind its reference, would creep
-  // along that edge for a long time. It stops instead. One that is leaving a singularity goes on.
   void give_up_out_of_reach(double period, double zone) {
-    constexpr double kPatience = 0.3;  // s
-    const bool stalled = singularity_ < zone && singularity_ > zone / 50 &&
-                         singularity_ < 1.02 * stall_singularity_ && !engaged_ &&
-                         lag_.head<3>().norm() > trajectory_.max_linear_lead() &&
-                         motion_.twist.head<3>().norm() < trajectory_.linear_limits().speed / 5;
-    stall_time_ = stalled ? stall_time_ + period : 0;
-    if (!stalled) stall_singularity_ = singularity_;
-    if (!trajectory_.settled()) out_of_reach_ = 0;
-    if (stall_time_ < kPatience) return;
-    trajectory_.reset(motion_.pose, Vector6::Zero());
-    out_of_reach_ = 1;
+    const bool held_back = !engaged_ && lag_.head<3>().norm() > trajectory_.max_linear_lead() &&
+                           motion_.twist.head<3>().norm() < trajectory_.linear_limits().speed / 5;
+    if (stall_.exceeded(held_back, singularity_ / zone, trajectory_.settled(), period))
+      trajectory_.reset(motion_.pose, Vector6::Zero());
   }
 
   // Hands axes back to motion control, whose reference starts from where they are.
@@ -183,7 +175,7 @@ class MotionForce : public Task {
     const bool was_engaged = engaged_;
     engaged_ = false;
     for (int i = 0; i < 6; ++i) engaged_ = engaged_ || presses(i);
-    if (engaged_ && !was_engaged) baseline_ = coupling_ = wrench_;
+    if (engaged_ && !was_engaged) sliding_.reset();
     if (!was_engaged) return;
 
     const Matrix3& to_root = force_point().pose.rotation;
@@ -210,7 +202,7 @@ class MotionForce : public Task {
   // An axis with a zero target follows the pose until another axis makes contact.
   void take_over_wanted_axes(const Vector6& error, const Vector6& reference_twist) {
     if (!engaged_) return;
-    const bool in_contact = touching();
+    const bool in_contact = reached(Phase::kContact);
     for (int i = 0; i < 6; ++i)
       if (axes_[i].phase() == Phase::kFree && (presses(i) || (selected(i) && in_contact)))
         axes_[i].take_over(error[i], reference_twist[i], settings_[i / 3]);
@@ -223,11 +215,12 @@ class MotionForce : public Task {
     Vector6 bias = point.bias;  // With the turning of the axes along a curved surface.
     bias.head<3>() -= point.twist.tail<3>().cross(point.twist.head<3>());
     bias = rotated(to_task, bias);
-    coupling_ += smoothing(coupling_bandwidth_, tick.period) * (wrench_ - coupling_);
-    Vector6 feed_forward = coupling_ - baseline_, contact = feed_forward;
+    Vector6 feed_forward = sliding_.update(wrench_, reached(Phase::kImpact), settings_[0].threshold,
+                                           settings_[1].threshold, tick.period);
+    Vector6 contact = feed_forward;
 
     const Vector6 raw = rotated(to_task, sensor_->unfiltered_wrench(point.pose.position));
-    const bool in_contact = touching();
+    const bool in_contact = reached(Phase::kContact);
     for (int i = 0; i < 6; ++i) {
       ForceAxis& axis = axes_[i];
       if (axis.phase() == Phase::kFree) continue;
@@ -265,7 +258,7 @@ class MotionForce : public Task {
 
   int motion_frame_ = 0, force_frame_ = 0, sensor_index_ = -1;
   unsigned selected_ = 0;
-  double inverse_length_, coupling_bandwidth_ = 60;
+  double inverse_length_;
   Vector6 bandwidth_;
   std::array<ForceAxisSettings, 2> settings_{ForceAxisSettings::for_forces(),
                                              ForceAxisSettings::for_moments()};
@@ -273,17 +266,18 @@ class MotionForce : public Task {
 
   const ForceSensor* sensor_ = nullptr;
   PoseTrajectory trajectory_;
+  SlidingLoad sliding_;
+  Stall stall_;
   std::array<ForceAxis, 6> axes_;
   FrameState motion_, separate_point_;
   Pose last_force_pose_;
   Rows rows_;
   bool engaged_ = false;
-  Vector6 target_, baseline_, coupling_;
+  Vector6 target_;
   Vector6 lag_ = Vector6::Zero(), wrench_ = Vector6::Zero(), reference_wrench_ = Vector6::Zero();
   double stiffness_ = 0, backoff_ = 0;
   std::array<double, 7> pose_{}, reference_pose_{};
   double phase_ = 0, singularity_ = 0, settled_ = 1;
-  double stall_time_ = 0, stall_singularity_ = 0, out_of_reach_ = 0;
 };
 
 const bool kRegistered = register_task<MotionForce>("motion_force");

@@ -128,11 +128,28 @@ def test_a_gripper_among_the_joints_leaves_the_motion_alone():
         (r'<mass value="[\d.]+"', '<mass value="2,5"', "line 2.*2,5"),
         (r"</robot>", '<opspace><joint name="jont1"/></opspace></robot>', "jont1.*joint1"),
         (r"</robot>", "", "XML"),
+        (r'ixy="[^"]*"', "", "<inertia> has no 'ixy'"),
+        (r"<inertia [^>]*>", "", "<inertial> has no <inertia>"),
+        (r"<mass [^>]*>", "", "<inertial> has no <mass>"),
+        (r"<inertial>", '<inertial><origin rpy="0 0 pi"/>', "0 0 pi"),
+        (r'(type="revolute">)', r'\1<origin xyz="0, 0, 1"/>', "0, 0, 1"),
+        (r'effort="300.0"', "", "joint0.*effort limit"),
+        (r"(?s)<link.*</robot>", "</robot>", "no <link>"),
     ],
 )
-def test_a_broken_urdf_is_refused_by_name(old, new, named):
+def test_a_broken_urdf_is_refused_by_name(old, new, named, capfd):
     with pytest.raises(opspace.ModelError, match=named):
         opspace.Robot(re.sub(old, new, serial_arm(6), count=1))
+    assert not capfd.readouterr().err
+
+
+def test_what_control_does_not_need_cannot_spoil_the_model(capfd):
+    flaws = '<collision/><visual><geometry><box size="1 1"/></geometry></visual><inertial>'
+    spoilt = serial_arm(6).replace("<inertial>", flaws).replace("<axis", "<dynamics/><axis")
+    spoilt = re.sub(r"<robot [^>]*>", "<robot><material/>", spoilt)
+    robot, sound = opspace.Robot(spoilt), opspace.Robot(serial_arm(6))
+    assert (robot.inertia(np.ones(6)) == sound.inertia(np.ones(6))).all()
+    assert not capfd.readouterr().err
 
 
 def test_unknown_names_come_with_the_nearest_match():

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from opspace.cli import main
-from opspace.drawing.tree import Tree
 from opspace.drawing.triangles import triangles
 from opspace.log import Curve, Log, LogWriter, Plot, Shape, SurfaceMap
 from opspace.report import Code, Heading, Table, write_page, write_report
 from opspace.report.coverage import measure_coverage
 from opspace.report.sampling import Envelope
+from opspace.tree import Tree
 from recording import URDF, record_run
 from scipy.spatial.transform import Rotation
 

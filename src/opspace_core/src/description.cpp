@@ -50,18 +50,33 @@ void read(const Element* element, const char* attribute, double* values, int cou
                      attribute + "', not '" + source + "'");
 }
 
-std::string linked(const Element* joint, const char* tag) {
-  const Element* child = joint->FirstChildElement(tag);
-  if (!child) throw ModelError(place(joint) + " has no <" + tag + ">");
-  return text(child, "link");
+const Element* required(const Element* parent, const char* tag) {
+  const Element* child = parent->FirstChildElement(tag);
+  if (!child) throw ModelError(place(parent) + " has no <" + tag + ">");
+  return child;
+}
+
+double number(const Element* element, const char* attribute) {
+  text(element, attribute);
+  double value = 0;
+  read(element, attribute, &value);
+  return value;
+}
+
+Vector3 read_position(const Element* parent) {
+  Vector3 position = Vector3::Zero(), angles;
+  read(parent->FirstChildElement("origin"), "xyz", position.data(), 3);
+  read(parent->FirstChildElement("origin"), "rpy", angles.data(), 3);
+  return position;
 }
 
 DescribedJoint read_joint(const Element* element) {
   DescribedJoint joint;
   joint.name = text(element, "name");
   joint.type = text(element, "type");
-  joint.link = linked(element, "child");
-  joint.parent_link = linked(element, "parent");
+  joint.link = text(required(element, "child"), "link");
+  joint.parent_link = text(required(element, "parent"), "link");
+  read_position(element);
   if (!joint.moves()) return joint;
   joint.prismatic = joint.type == "prismatic";
   if (!joint.prismatic && joint.type != "revolute" && joint.type != "continuous")
@@ -97,12 +112,11 @@ DescribedJoint read_joint(const Element* element) {
 Payload read_link(const Element* element) {
   Payload payload;
   if (const Element* inertial = element->FirstChildElement("inertial")) {
-    read(inertial->FirstChildElement("mass"), "value", &payload.mass);
-    read(inertial->FirstChildElement("origin"), "xyz", payload.center.data(), 3);
-    // urdfdom would drop an unreadable inertia and carry on.
-    double moment = 0;
+    // urdfdom would drop an incomplete or unreadable inertia and carry on.
+    payload.mass = number(required(inertial, "mass"), "value");
+    payload.center = read_position(inertial);
     for (const char* name : {"ixx", "ixy", "ixz", "iyy", "iyz", "izz"})
-      read(inertial->FirstChildElement("inertia"), name, &moment);
+      number(required(inertial, "inertia"), name);
   }
   if (payload.mass < 0)
     throw ModelError("link '" + text(element, "name") + "' has a negative mass");
@@ -125,6 +139,28 @@ void read_properties(const Element* element, Joint& joint) {
   }
 }
 
+void keep_only(Element* parent, const std::set<std::string>& tags) {
+  for (Element *child = parent->FirstChildElement(), *next; child; child = next) {
+    next = child->NextSiblingElement();
+    if (!tags.count(child->Name())) parent->DeleteChild(child);
+  }
+}
+
+// urdfdom prints its objections instead of returning them, so it gets only what has been checked.
+std::string strip(Element* robot) {
+  robot->SetAttribute("name", "robot");
+  keep_only(robot, {"link", "joint"});
+  for (Element* part = robot->FirstChildElement(); part; part = part->NextSiblingElement()) {
+    keep_only(part, {"inertial", "parent", "child", "origin", "axis"});
+    if (std::string(part->Name()) == "link") continue;
+    Element* limit = part->InsertNewChildElement("limit");
+    for (const char* name : {"lower", "upper", "effort", "velocity"}) limit->SetAttribute(name, 0);
+  }
+  tinyxml2::XMLPrinter printer;
+  robot->Accept(&printer);
+  return printer.CStr();
+}
+
 template <typename Map>
 std::vector<std::string> keys(const Map& map) {
   std::vector<std::string> names;
@@ -138,7 +174,7 @@ Description::Description(const std::string& urdf) {
   tinyxml2::XMLDocument document;
   if (document.Parse(urdf.c_str(), urdf.size()) != tinyxml2::XML_SUCCESS)
     throw ModelError(std::string("the URDF is not well-formed XML: ") + document.ErrorStr());
-  const Element* robot = document.FirstChildElement("robot");
+  Element* robot = document.FirstChildElement("robot");
   if (!robot) throw ModelError("the URDF has no <robot> element");
 
   for (const Element* element : children(robot, "link"))
@@ -156,8 +192,10 @@ Description::Description(const std::string& urdf) {
       read_properties(element, joint->second);
     }
   }
+  if (links.empty()) throw ModelError("the URDF has no <link>");
   check_tree();
   resolve_mimics();
+  skeleton = strip(robot);
 }
 
 void Description::check_tree() const {

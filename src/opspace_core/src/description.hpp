@@ -35,6 +35,7 @@ struct Description {
 
   std::map<std::string, DescribedJoint> joints;
   std::map<std::string, Payload> links;  ///< Each link's own mass.
+  std::string skeleton;  ///< A URDF of the links' inertias and the joints' placements alone.
 
  private:
   void check_tree() const;

@@ -63,7 +63,7 @@ Model::Model(std::string urdf, const std::optional<std::vector<std::string>>& jo
   const Description& description = source->description;
   pinocchio::Model whole;
   try {
-    pinocchio::urdf::buildModelFromXML(urdf_, whole);
+    pinocchio::urdf::buildModelFromXML(description.skeleton, whole);
   } catch (const std::exception& error) {
     throw ModelError(std::string("the URDF cannot be read: ") + error.what());
   }

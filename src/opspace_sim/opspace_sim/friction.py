@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 from numpy.typing import NDArray
+from opspace.tree import numbers
 
-from opspace_sim.urdf import numbers
 from opspace_sim.world import World
 
 if TYPE_CHECKING:
@@ -37,10 +37,10 @@ class Friction:
             return perturbed(world, name, world.robot.joint_property(name, default))
 
         urdf = ElementTree.fromstring(world.robot.urdf)
-        joints = {joint.get("name"): joint for joint in urdf.findall("joint")}
+        joints = {joint.get("name"): joint.find("dynamics") for joint in urdf.findall("joint")}
 
         def dynamics(name: str) -> Array:
-            values = [numbers(joints[joint], "dynamics", name)[0] for joint in world.robot.joints]
+            values = [numbers(joints[joint], name, "0")[0] for joint in world.robot.joints]
             return perturbed(world, name, np.abs(values))
 
         scale = world.scale("friction")

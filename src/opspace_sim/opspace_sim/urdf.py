@@ -11,10 +11,11 @@ from xml.etree.ElementTree import Element
 
 import mujoco
 import numpy as np
-from numpy.typing import NDArray
+from opspace.tree import inertia_tensor, numbers, origin, primitive
 from scipy.spatial.transform import Rotation
 
-Array = NDArray[np.float64]
+from opspace_sim.world import SHAPES
+
 RIGID_SOLIMP = (0.9999, 0.9999, 0.001, 0.5, 2.0)
 _MOVING = {
     "revolute": mujoco.mjtJoint.mjJNT_HINGE,
@@ -23,35 +24,21 @@ _MOVING = {
 }
 
 
-def numbers(element: Element, path: str, attribute: str, default: str = "0") -> Array:
-    """The numbers in an attribute of the child at `path`."""
-    child = element.find(path)
-    text = default if child is None else child.get(attribute, default)
-    return np.array(text.split(), dtype=float)
-
-
 def link_of(joint: Element, side: str) -> str:
     return next(joint.iter(side)).attrib["link"]
-
-
-def _origin(element: Element) -> tuple[Array, Rotation]:
-    turn = Rotation.from_euler("xyz", numbers(element, "origin", "rpy", "0 0 0"))
-    return numbers(element, "origin", "xyz", "0 0 0"), turn
 
 
 def _set_inertial(body: mujoco.MjsBody, link: Element, moves: bool) -> None:
     inertial = link.find("inertial")
     if inertial is None:
         inertial = Element("inertial")
-    centre, turn = _origin(inertial)
-    names = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
-    tensor = np.array([numbers(inertial, "inertia", name)[0] for name in names]).reshape(3, 3)
-    moments, axes = np.linalg.eigh(tensor)
+    centre, turn = origin(inertial)
+    moments, axes = np.linalg.eigh(inertia_tensor(inertial))
     axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
     # MuJoCo refuses a moving body without mass, and moments that break the triangle inequality.
     moments = np.maximum(moments, 1e-10 if moves else 0.0)
     moments[:2] += max(0.0, moments[2] * (1 + 1e-9) - moments[0] - moments[1]) / 2
-    body.mass = max(numbers(inertial, "mass", "value")[0], 1e-8 if moves else 0.0)
+    body.mass = max(numbers(inertial.find("mass"), "value", "0")[0], 1e-8 if moves else 0.0)
     body.ipos = centre
     body.iquat = (turn * Rotation.from_matrix(axes)).as_quat(scalar_first=True)
     body.inertia = moments
@@ -60,25 +47,14 @@ def _set_inertial(body: mujoco.MjsBody, link: Element, moves: bool) -> None:
 
 def _add_collisions(body: mujoco.MjsBody, link: Element) -> None:
     for index, collision in enumerate(link.findall("collision")):
-        if collision.find("geometry/box") is not None:
-            kind, size = mujoco.mjtGeom.mjGEOM_BOX, numbers(collision, "geometry/box", "size") / 2
-        elif collision.find("geometry/sphere") is not None:
-            kind = mujoco.mjtGeom.mjGEOM_SPHERE
-            size = numbers(collision, "geometry/sphere", "radius")
-        elif collision.find("geometry/cylinder") is not None:
-            kind = mujoco.mjtGeom.mjGEOM_CYLINDER
-            length = numbers(collision, "geometry/cylinder", "length")
-            size = np.append(numbers(collision, "geometry/cylinder", "radius"), length / 2)
-        else:
-            continue
-        if size.min() > 0:
-            position, turn = _origin(collision)
+        if shape := primitive(collision):
+            kind, factors = SHAPES[shape.kind]
             body.add_geom(
                 name=f"{body.name}/{index}",
                 type=kind,
-                size=np.resize(size, 3),
-                pos=position,
-                quat=turn.as_quat(scalar_first=True),
+                size=np.resize(shape.size * factors, 3),
+                pos=shape.position,
+                quat=shape.rotation.as_quat(scalar_first=True),
                 contype=0,
                 conaffinity=0,
                 rgba=(0, 0, 0, 0),
@@ -86,7 +62,7 @@ def _add_collisions(body: mujoco.MjsBody, link: Element) -> None:
 
 
 def _limits(joint: Element) -> tuple[float, float]:
-    lower, upper = (numbers(joint, "limit", side)[0] for side in ("lower", "upper"))
+    lower, upper = (numbers(joint.find("limit"), side, "0")[0] for side in ("lower", "upper"))
     return (-np.inf, np.inf) if joint.get("type") == "continuous" else (lower, upper)
 
 
@@ -124,10 +100,10 @@ def add_robot(spec: mujoco.MjSpec, robot: Element, driven: Collection[str]) -> N
         body: mujoco.MjsBody, joint: Element, child: str
     ) -> tuple[mujoco.MjsBody, str, bool]:
         name, kind = joint.attrib["name"], _MOVING.get(joint.attrib["type"])
-        position, turn = _origin(joint)
+        position, turn = origin(joint)
         moves = False
         if kind is not None:
-            axis = numbers(joint, "axis", "xyz", "1 0 0")
+            axis = numbers(joint.find("axis"), "xyz", "1 0 0")
             axis /= np.linalg.norm(axis)
             source, multiplier, offset = (joint, 1, 0) if name in driven else _source(joint, joints)
             moves = source.get("name") in driven

@@ -9,10 +9,10 @@ from opspace import ArgumentError, Controller, OpspaceError, Robot
 from opspace.check import configuration, description, strength
 from opspace.check.finding import Finding, Level
 from opspace.config import Value, load_config
-from opspace.drawing.tree import Tree
 from opspace.errors import FileError
 from opspace.task import numbers
 from opspace.text import PathLike
+from opspace.tree import Tree
 from opspace.urdf import read_urdf
 
 __all__ = ["Finding", "Level", "check"]

@@ -9,10 +9,10 @@ import yaml
 from opspace import Controller
 from opspace.check.description import mass_of, planar_base
 from opspace.check.finding import Finding, Level, listing
-from opspace.drawing.tree import Tree
 from opspace.robot import Array
 from opspace.task import numbers
 from opspace.text import PathLike, read_text
+from opspace.tree import Tree
 
 # A critically damped loop of bandwidth ω crosses over at 2.06 ω with a phase margin of 76°. The
 # hold, a command one tick late and an estimated velocity delay it by about this many ticks.

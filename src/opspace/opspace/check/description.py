@@ -8,10 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from opspace import FileError, Robot
 from opspace.check.finding import Finding, Level, listing
-from opspace.drawing.tree import Joint, Tree, numbers
 from opspace.packages import share_directory
+from opspace.tree import Joint, Tree, inertia_tensor, numbers
 
-_TENSOR = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
 _OR_LEAVE_OUT = "or leave the joint out of `joints` in the configuration."
 
 
@@ -59,8 +58,7 @@ def check_inertias(tree: Tree, joints: Collection[str]) -> Iterator[Finding]:
         if inertial is None or not any(each.name in joints for each in tree.chain(link)):
             continue
         mass = numbers(inertial.find("mass"), "value", "0")[0]
-        tensor = np.array([numbers(inertial.find("inertia"), name, "0") for name in _TENSOR])
-        least, middle, most = np.linalg.eigvalsh(tensor.reshape(3, 3))
+        least, middle, most = np.linalg.eigvalsh(inertia_tensor(inertial))
         if least < -1e-3 * abs(most) - 1e-12:
             yield Finding(
                 Level.ERROR,

@@ -6,8 +6,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from opspace.drawing.tree import Array, Tree, numbers, origin
+from opspace.errors import ModelError
 from opspace.log import Shape
+from opspace.tree import Array, Tree, numbers, primitive
 
 LIMB_COLOR = (0.86, 0.87, 0.89, 1.0)
 JOINT_COLOR = (0.20, 0.36, 0.58, 1.0)
@@ -36,20 +37,16 @@ def _primitives(
     link: str, visuals: list[Element], palette: dict[str | None, Element | None]
 ) -> Iterator[Shape]:
     for visual in visuals:
-        geometry, material = visual.find("geometry/*"), visual.find("material")
-        if geometry is None or geometry.tag not in ("box", "sphere", "cylinder", "capsule"):
+        if (shape := primitive(visual)) is None:
             continue
-        if geometry.tag == "box":
-            size = numbers(geometry, "size", "0 0 0")
-        else:
-            keys = ("radius",) if geometry.tag == "sphere" else ("radius", "length")
-            size = np.concatenate([numbers(geometry, key, "0") for key in keys])
-        color = visual.find("material/color")
+        color, material = visual.find("material/color"), visual.find("material")
         if color is None and material is not None:
             color = palette.get(material.get("name"))
-        position, rotation = origin(visual)
-        rgba = numbers(color, "rgba", " ".join(map(str, LIMB_COLOR)))
-        yield Shape(geometry.tag, size, position, rotation.as_quat(), rgba, link)
+        try:
+            rgba = numbers(color, "rgba", " ".join(map(str, LIMB_COLOR)))
+        except ModelError:
+            rgba = np.array(LIMB_COLOR)
+        yield Shape(shape.kind, shape.size, shape.position, shape.rotation.as_quat(), rgba, link)
 
 
 def _along(direction: Array) -> Array:

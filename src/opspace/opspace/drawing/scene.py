@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from opspace.drawing.robot_shapes import robot_shapes
-from opspace.drawing.tree import Array, Tree
 from opspace.log import Shape
+from opspace.tree import Array, Tree
 
 
 class Scene:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from opspace.drawing.tree import Array
 from opspace.log import Shape
+from opspace.tree import Array
 
 Faces = NDArray[np.int64]
 

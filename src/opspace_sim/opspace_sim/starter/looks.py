@@ -9,8 +9,8 @@ import numpy as np
 import trimesh
 from opspace.check.description import find_mesh
 from opspace.drawing.robot_shapes import LIMB_COLOR
-from opspace.drawing.tree import Tree, numbers, origin
 from opspace.log import Shape
+from opspace.tree import Tree, numbers, origin
 
 from opspace_sim.world import Part, World
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from opspace.drawing.tree import Joint, Tree
 from opspace.robot import Array
+from opspace.tree import Joint, Tree
 from scipy import optimize
 from scipy.spatial.transform import Rotation
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 from opspace.check.description import planar_base
-from opspace.drawing.tree import Tree, numbers
+from opspace.tree import Tree, numbers
 from opspace.urdf import read_urdf
 
 import opspace_core

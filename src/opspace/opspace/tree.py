@@ -1,4 +1,4 @@
-"""A URDF's tree of links, for drawing: every joint in it moves, controlled or not."""
+"""A URDF's tree of links as it is written: every joint in it moves, controlled or not."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -14,6 +14,12 @@ from opspace.errors import ModelError
 
 Array = NDArray[np.float64]
 MAX_LINKS = 1000
+_SIZES = {
+    "box": [("size", "0 0 0")],
+    "sphere": [("radius", "0")],
+    "cylinder": [("radius", "0"), ("length", "0")],
+    "capsule": [("radius", "0"), ("length", "0")],
+}
 
 
 def numbers(element: Element | None, attribute: str, default: str) -> Array:
@@ -22,8 +28,9 @@ def numbers(element: Element | None, attribute: str, default: str) -> Array:
         values = np.array(text.split(), dtype=float).reshape(len(default.split()))
         return np.asarray_chkfinite(values)
     except ValueError:
-        wanted = f"{len(default.split())} finite number(s)"
-        raise ModelError(f'the URDF needs {wanted} in {attribute}="{text}"') from None
+        count, tag = len(default.split()), "" if element is None else element.tag
+        wanted = "a finite number" if count == 1 else f"{count} finite numbers, between spaces,"
+        raise ModelError(f'the URDF needs {wanted} in <{tag} {attribute}="{text}">') from None
 
 
 def origin(element: Element) -> tuple[Array, Rotation]:
@@ -31,6 +38,33 @@ def origin(element: Element) -> tuple[Array, Rotation]:
     return numbers(found, "xyz", "0 0 0"), Rotation.from_euler(
         "xyz", numbers(found, "rpy", "0 0 0")
     )
+
+
+def inertia_tensor(inertial: Element) -> Array:
+    names = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
+    return np.reshape([numbers(inertial.find("inertia"), name, "0") for name in names], (3, 3))
+
+
+@dataclass(frozen=True)
+class Primitive:
+    """A box, sphere, cylinder or capsule, sized as `opspace.log.Shape` is."""
+
+    kind: str
+    size: Array
+    position: Array
+    rotation: Rotation
+
+
+def primitive(element: Element) -> Primitive | None:
+    """The shape of a <visual> or <collision>; None for a mesh, or one that cannot be read."""
+    geometry = element.find("geometry/*")
+    if geometry is None or geometry.tag not in _SIZES:
+        return None
+    try:
+        size = np.concatenate([numbers(geometry, *each) for each in _SIZES[geometry.tag]])
+        return Primitive(geometry.tag, size, *origin(element)) if size.min() > 0 else None
+    except ModelError:
+        return None
 
 
 @dataclass(frozen=True)
@@ -83,6 +117,10 @@ class Tree:
         except ElementTree.ParseError as error:
             raise ModelError(f"the URDF is not valid XML: {error}") from None
         self.links = {link.get("name", ""): link for link in self.xml.findall("link")}
+        if not self.links:
+            raise ModelError(
+                "the URDF has no <link>; if the file only defines a macro, give one that calls it"
+            )
         if len(self.links) > MAX_LINKS:
             raise ModelError(f"the URDF has {len(self.links)} links; the limit is {MAX_LINKS}")
         self.children: dict[str, list[Joint]] = defaultdict(list)

@@ -31,6 +31,9 @@ def _candidates(package: str, near: Path | None) -> Iterator[Path]:
             yield parent
         if _declared_name(parent / package) == package:
             yield parent / package
+        if parent.name == "src":  # A workspace, whose folders are named after repositories
+            manifests = [*parent.glob("*/package.xml"), *parent.glob("*/*/package.xml")]
+            yield from (m.parent for m in sorted(manifests) if _declared_name(m.parent) == package)
     here = Path(__file__).resolve().parent
     if _declared_name(here.parents[1] / package) == package:
         yield here.parents[1] / package

@@ -21,6 +21,8 @@ CONFIG = {
 HARDWARE = """<ros2_control name="arm" type="system"><joint name="elbow_joint">
 <command_interface name="position"/></joint></ros2_control></robot>"""
 
+MISSPELT = '<opspace><joint name="elbow_joint" motor_intertia="1"/></opspace></robot>'
+
 
 @pytest.fixture
 def findings(tmp_path):
@@ -56,7 +58,9 @@ def test_a_sound_robot_has_no_findings(findings):
         (('velocity="3.15"', 'velocity="0"'), "ERROR Joint 'shoulder_pan_joint' lacks a velocity"),
         (('velocity="3.15"', 'velocity="180"'), "no limit in practice"),
         (('mass value="2.275"', 'mass value="2,275"'), "2,275"),
-        (('type="revolute"', 'type="floating"'), "ERROR The controller refuses to start"),
+        (('type="revolute"', 'type="floating"'), "`opspace init --mobile`"),
+        (('friction="0.0"', 'friction="9"'), "WARNING The friction of 'wrist_1_joint', 'wrist_2"),
+        (("</robot>", MISSPELT), "Did you mean 'motor_inertia'?"),
         (("</robot>", HARDWARE), "lacks 'shoulder_pan_joint/effort (command)'"),
     ],
 )
@@ -76,7 +80,7 @@ def test_one_mistake_does_not_hide_the_next(findings):
         ({"tool.bandwith": 30}, "tool.bandwidth"),
         ({"rate": 200, "tool.bandwidth": 30}, "WARNING A rate of 200 Hz is too low"),
         ({"rate": 100, "tool.bandwidth": 30}, "ERROR A rate of 100 Hz is too low"),
-        ({"tool.frame": "wrist_1_link"}, "Only 4 joints move 'wrist_1_link'"),
+        ({"tool.frame": "wrist_1_link"}, "'wrist_1_link' has only 4 of six"),
         ({"force_sensor.frame": "wrist_3_link"}, "carries 0.188 kg"),
     ],
 )
@@ -94,6 +98,39 @@ def test_a_gripper_among_the_joints(findings):
     start = [0, 0, 0, -2, 0, 2, 0, 0]
     (found,) = findings(changes={"tool.frame": "panda_hand"}, start=start, urdf=PANDA)
     assert "would drive 'panda_finger_joint1'" in found and "panda_joint7]" in found
+
+
+def test_an_assumed_pose_is_no_ground_for_an_error():
+    baxter = ROBOTS / "baxter_description/urdf/baxter.urdf"  # Too weak to stretch out at zero
+    first = check(baxter, frame="left_gripper")
+    assert [each.level for each in first if "cannot hold" in each.problem] == [Level.WARNING]
+    assert check(baxter, frame="left_gripper", start=[0] * 7)[0].level is Level.ERROR
+
+
+@pytest.mark.parametrize(
+    ("urdf", "tool"),
+    [
+        ("kinova_description/robots/kinova.urdf", "j2s6s200_end_effector"),
+        ("so_arm_description/urdf/so101.urdf", "gripper_frame_link"),
+        ("baxter_description/urdf/baxter.urdf", "left_gripper"),
+    ],
+)
+def test_the_tool_is_guessed_and_is_no_finger(urdf, tool):
+    assert f"'{tool}' is taken for the tool." in [each.problem for each in check(ROBOTS / urdf)]
+
+
+def test_a_package_is_found_anywhere_in_the_workspace(tmp_path):
+    vendor, cell = tmp_path / "src/Vendor_Robots/arms", tmp_path / "src/cell/urdf"
+    for folder in (vendor, cell):
+        folder.mkdir(parents=True)
+    (vendor / "package.xml").write_text("<package><name>arm_description</name></package>")
+    (vendor / "arm.urdf").write_text(UR5.read_text())
+    xacro = '<robot name="cell" xmlns:xacro="http://www.ros.org/wiki/xacro">{}</robot>'
+    include = '<xacro:include filename="$(find arm_description)/arm.urdf"/>'
+    (cell / "cell.xacro").write_text(xacro.format(include))
+    assert check(cell / "cell.xacro")[0].level is not Level.ERROR
+    (cell / "macro.xacro").write_text(xacro.format('<xacro:macro name="arm"/>'))
+    assert "only defines a macro" in check(cell / "macro.xacro")[0].problem
 
 
 def test_the_managers_rate_must_be_the_controllers(tmp_path):

@@ -1,6 +1,7 @@
 """`opspace init` on arms that are not ours, with nothing edited."""
 
 import json
+import re
 import runpy
 import shutil
 import sysconfig
@@ -14,6 +15,7 @@ from opspace.config import load_config
 from opspace.log import Log
 from opspace.packages import share_directory
 from opspace_sim.starter.plan import make_plan
+from opspace_sim.starter.source import read_source
 
 import opspace
 
@@ -26,6 +28,7 @@ ARMS = {
     "kinova": (ROBOTS / "kinova_description/robots/kinova.urdf", "j2s6s200_end_effector", 6),
     "so101": (ROBOTS / "so_arm_description/urdf/so101.urdf", "gripper_frame_link", 5),
     "xarm7": (ROBOTS / "xarm_description/urdf/xarm7.urdf", "link_eef", 7),
+    "z1": (ROBOTS / "z1_description/urdf/z1.urdf", "gripperStator", 6),  # Its light wrist sticks.
 }
 # As people write it: no mass between the joints, and no limit on the turn.
 BASE = """
@@ -84,6 +87,62 @@ def test_an_arm_on_a_holonomic_base_drives_to_the_surface(tmp_path, capsys):
     assert "Done in" in capsys.readouterr().out
 
 
+def test_a_base_is_added_on_request(tmp_path, capsys):
+    assert init(UR5, "tool0", tmp_path, "--mobile") == 0, capsys.readouterr().out
+    assert_pressed(tmp_path)
+    _, joints = Log(tmp_path / "trial").runs[0].read("true.joints")
+    assert np.linalg.norm(joints[-1, :2]) > 0.4
+
+
+PLANAR = """<link name="floor"/><joint name="base" type="planar"><origin xyz="0 0 0.3"/>
+<parent link="floor"/><child link="panda_link0"/></joint></robot>"""
+
+
+@pytest.mark.parametrize(
+    ("end", "mobile", "base", "height"),
+    [
+        (PLANAR, None, ["base_x", "base_y", "base_yaw"], 0.3),
+        ("</robot>", True, ["base_x", "base_y", "base_yaw"], 0.0),
+        (BASE, True, ["x", "y", "yaw"], 0.38),
+        (BASE, False, [], 0.38),
+        (BASE.replace('lower="-10" upper="10"', 'lower="0" upper="1"'), None, [], 0.38),
+    ],
+    ids=["planar", "none", "given", "denied", "gantry"],
+)
+def test_which_joints_are_the_base(end, mobile, base, height, tmp_path):
+    (tmp_path / "arm.urdf").write_text(PANDA.read_text().replace("</robot>", end))
+    source = read_source(tmp_path / "arm.urdf", "panda_hand", {}, mobile)
+    assert source.base == base
+    position, _ = opspace.Robot(source.urdf, source.joints).pose(
+        [0.5, 0.25] + [0] * 8, "panda_link0"
+    )
+    assert position[1:] == pytest.approx([0.25, height])
+
+
+def test_a_base_whose_axes_are_not_the_roots_is_explained(tmp_path, capsys):
+    base = BASE.replace('xyz="0 1 0"', 'xyz="0 -1 0"')
+    (tmp_path / "arm.urdf").write_text(PANDA.read_text().replace("</robot>", base))
+    assert init(tmp_path / "arm.urdf", "panda_hand", tmp_path / "out") == 2
+    assert "+x, +y and +z of the root" in capsys.readouterr().out
+
+
+def test_a_heavy_arm_with_a_malformed_shape_and_then_on_a_wall(tmp_path, capfd):
+    heavy = re.sub(
+        r'\b(mass value|i[xyz]{2}|effort)="([^"]*)"',
+        lambda found: f'{found[1]}="{100 * float(found[2])}"',
+        UR5.read_text().replace('size="0.01 0.01 0.01"', 'size="0.01"'),
+    )
+    assert 'size="0.01"' in heavy
+    (tmp_path / "arm.urdf").write_text(heavy)
+    assert init(tmp_path / "arm.urdf", "tool0", tmp_path) == 0, capfd.readouterr().out
+    assert not capfd.readouterr().err
+    config = tmp_path / "controller.yaml"
+    config.write_text(
+        config.read_text().replace("# gravity: [0.0, 0.0, -9.81]", "gravity: [9, 0, 0]")
+    )
+    assert runpy.run_path(str(tmp_path / "example.py"))["load"]().robot.gravity[0] == 9
+
+
 def test_a_xacro_with_arguments_and_its_own_hardware(tmp_path, capsys):
     urdf = share_directory("puma560_description") / "urdf/puma560.urdf.xacro"
     assert init(urdf, "left_pad", tmp_path, "--arg", "prefix:=left_") == 0, capsys.readouterr()
@@ -118,6 +177,7 @@ def test_nothing_is_overwritten(tmp_path, capsys):
         ("tool0", [], ('effort="28.0"', 'effort="0"'), "'wrist_3_joint' lacks an effort limit"),
         ("tool0", [], ('effort="150.0"', 'effort="1.5"'), "cannot hold the arm up"),
         ("tool0", [], ("</robot>", ""), "not valid XML"),
+        ("tool0", [], ('ixy="0.0"', ""), "arm.urdf: line "),
     ],
 )
 def test_bad_input_is_named_and_writes_nothing(frame, options, edit, message, tmp_path, capsys):

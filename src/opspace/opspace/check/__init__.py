@@ -1,12 +1,13 @@
 """What would go wrong with a robot's description or a configuration, and how to mend it."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from opspace import ArgumentError, Controller, OpspaceError, Robot
-from opspace.check import configuration, description, strength
+from opspace.check import base, configuration, description, strength
 from opspace.check.finding import Finding, Level
 from opspace.config import Value, load_config
 from opspace.errors import FileError
@@ -16,6 +17,10 @@ from opspace.tree import Tree
 from opspace.urdf import read_urdf
 
 __all__ = ["Finding", "Level", "check"]
+
+_TOOL_NAME = re.compile(
+    r"(^|_)(tool0?|tcp|ee|eef|end_?effector|gripper_frame)(_link|_frame)?$", re.IGNORECASE
+)
 
 
 def check(
@@ -44,7 +49,8 @@ def check(
     except OpspaceError as error:
         # The controller stops at its first objection, which may be one of those found already.
         if not any(finding.explains(error) for finding in findings):
-            findings.append(Finding(Level.ERROR, f"The controller refuses to start: {error}."))
+            reason = str(error) + "." * (not str(error).endswith((".", "?")))
+            findings.append(Finding(Level.ERROR, f"The controller refuses to start: {reason}"))
     return sorted(findings, key=lambda finding: finding.level)
 
 
@@ -64,12 +70,14 @@ def _findings(
         joints = [joint.name for joint in tree.chain(frame) if joint.name in joints]
     yield from description.check_inertias(tree, joints)
     yield from description.check_limits(tree, joints, keys)
+    yield from base.check_base(tree, joints)
+    yield from description.check_properties(tree)
     yield from description.check_meshes(tree, path)
 
     gravity = numbers(keys["gravity"], "gravity", 3) if "gravity" in keys else None
     robot = Robot(urdf, joints if keys.get("joints") or frame in tree.links else None, gravity)
     if config is None:
-        tip = frame or max(tree.links, key=lambda link: _depth(tree, link), default="")
+        tip = frame or _likely_tool(tree)
         if frame is None:
             yield Finding(Level.NOTE, f"'{tip}' is taken for the tool.", "Name yours with --frame.")
         config = {"tasks": ["tool"], "tool.type": "motion_force", "tool.frame": tip}
@@ -83,7 +91,17 @@ def _findings(
     if not np.isfinite(pose).all():
         raise ArgumentError("the start pose must be finite")
     yield from strength.check_strength(controller, pose, origin)
-    yield from configuration.check_start(controller, tree, pose, origin)
+    yield from strength.check_friction(controller, tree)
+    yield from configuration.check_start(controller, pose, origin)
+
+
+def _likely_tool(tree: Tree) -> str:
+    named = [
+        link
+        for link in tree.links
+        if _TOOL_NAME.search(link) and any(joint.moves for joint in tree.chain(link))
+    ]
+    return max(named or tree.links, key=lambda link: _depth(tree, link))
 
 
 def _depth(tree: Tree, link: str) -> tuple[int, int]:

@@ -7,7 +7,8 @@ import numpy as np
 import yaml
 
 from opspace import Controller
-from opspace.check.description import mass_of, planar_base
+from opspace.check.base import mobile_base
+from opspace.check.description import mass_of
 from opspace.check.finding import Finding, Level, listing
 from opspace.robot import Array
 from opspace.task import numbers
@@ -17,6 +18,7 @@ from opspace.tree import Tree
 # A critically damped loop of bandwidth ω crosses over at 2.06 ω with a phase margin of 76°. The
 # hold, a command one tick late and an estimated velocity delay it by about this many ticks.
 _DELAY = 2.5
+ZERO_POSE = "the zero pose (give yours with --start)"
 
 
 def _values(controller: Controller) -> dict[str, Any]:
@@ -39,6 +41,12 @@ def _movers(controller: Controller, tree: Tree, frame: str) -> set[str]:
     chain = tree.chain(_link(tree, frame))
     names = {joint.name if joint.mimic is None else joint.mimic.get("joint", "") for joint in chain}
     return names & set(controller.robot.joints)
+
+
+def _freedom(controller: Controller, frame: str) -> int:
+    """In how many directions a frame can move, away from singularities."""
+    pose = np.random.default_rng(0).uniform(-1, 1, len(controller.robot.joints))
+    return int(np.linalg.matrix_rank(controller.robot.jacobian(pose, frame), tol=1e-4))
 
 
 def check_manager(path: PathLike | None, config: Mapping[str, Any]) -> Iterator[Finding]:
@@ -77,11 +85,12 @@ def check_bandwidths(controller: Controller) -> Iterator[Finding]:
 def check_frames(controller: Controller, tree: Tree) -> Iterator[Finding]:
     frames, used = _task_frames(controller), set()
     for number, frame in enumerate(frames.values()):
-        used |= (movers := _movers(controller, tree, frame))
-        if len(movers) < 6 and number == 0:
+        used |= _movers(controller, tree, frame)
+        if number == 0 and (freedom := _freedom(controller, frame)) < 6:
             yield Finding(
                 Level.WARNING,
-                f"Only {len(movers)} joints move '{frame}', so it cannot take every pose.",
+                f"'{frame}' has only {freedom} of six degrees of freedom, so it cannot take "
+                "every pose.",
                 "Send poses that the arm can take, or choose a frame nearer the tip.",
             )
     if frames and (idle := [joint for joint in controller.robot.joints if joint not in used]):
@@ -91,7 +100,7 @@ def check_frames(controller: Controller, tree: Tree) -> Iterator[Finding]:
             f"The controller would drive {listing(idle)}, which no task's frame depends on.",
             f"If that is a gripper or another limb, set `joints: [{needed}]`.",
         )
-    base = [joint.name for joint in planar_base(tree) if joint.name in controller.robot.joints]
+    base = [joint.name for joint in mobile_base(tree) if joint.name in controller.robot.joints]
     if base and not controller.base_joints:
         yield Finding(
             Level.WARNING,
@@ -110,8 +119,7 @@ def check_force_sensors(controller: Controller, tree: Tree) -> Iterator[Finding]
             yield Finding(
                 Level.WARNING,
                 f"The sensor at '{frame}' carries {mass:.3g} kg, whose weight would read as "
-                "contact "
-                "when the tool tilts.",
+                "contact when the tool tilts.",
                 f"Set `{section}.tool_from_urdf: true`, or to false if the sensor removes it "
                 "itself.",
             )
@@ -163,13 +171,12 @@ def start_pose(
     }
     if any(initial.get(joint) for joint in robot.joints):
         values = [initial.get(joint) or 0 for joint in robot.joints]
-        return numbers(
-            values, "initial_value", len(values)
-        ), "the <ros2_control> block's initial pose"
-    return np.clip(0.0, robot.lower, robot.upper), "the zero pose (give yours with --start)"
+        pose = numbers(values, "initial_value", len(values))
+        return pose, "the <ros2_control> block's initial pose"
+    return np.clip(0.0, robot.lower, robot.upper), ZERO_POSE
 
 
-def check_start(controller: Controller, tree: Tree, start: Array, origin: str) -> Iterator[Finding]:
+def check_start(controller: Controller, start: Array, origin: str) -> Iterator[Finding]:
     robot = controller.robot
     outside = (start < robot.lower - 1e-6) | (start > robot.upper + 1e-6)
     if outside.any():
@@ -186,12 +193,10 @@ def check_start(controller: Controller, tree: Tree, start: Array, origin: str) -
         still,
         np.zeros((len(controller.force_sensors), 6)) if controller.force_sensors else None,
     )
-    signals, width = (
-        {signal.name for signal in controller.signals},
-        _values(controller)["singularity.width"],
-    )
+    signals = {signal.name for signal in controller.signals}
+    width = _values(controller)["singularity.width"]
     for task, frame in _task_frames(controller).items():
-        if f"{task}.singularity" not in signals or len(_movers(controller, tree, frame)) < 6:
+        if f"{task}.singularity" not in signals or _freedom(controller, frame) < 6:
             continue
         if (distance := float(controller.signal(f"{task}.singularity")[0])) < width:
             yield Finding(

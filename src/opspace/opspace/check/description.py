@@ -1,16 +1,29 @@
 """Checks of the URDF alone. They read its XML, so that one mistake does not hide the next."""
 
 from collections.abc import Collection, Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from opspace import FileError, Robot
+from opspace.check.base import planar_chain
 from opspace.check.finding import Finding, Level, listing
 from opspace.packages import share_directory
-from opspace.tree import Joint, Tree, inertia_tensor, numbers
+from opspace.tree import Tree, inertia_tensor, numbers
 
+_PROPERTIES = (
+    "drive",
+    "encoder_resolution",
+    "gear_ratio",
+    "kinetic_friction",
+    "max_acceleration",
+    "motor_inertia",
+    "static_friction",
+    "stribeck_speed",
+    "velocity_cutoff",
+    "viscous_friction",
+)
 _OR_LEAVE_OUT = "or leave the joint out of `joints` in the configuration."
 
 
@@ -23,21 +36,8 @@ def mass_of(tree: Tree, link: str, moving: Collection[str] = ()) -> float:
     return float(sum(numbers(each.find("inertial/mass"), "value", "0")[0] for each in known))
 
 
-def planar_base(tree: Tree) -> list[Joint]:
-    """The joints of a holonomic base: from the root, sliding along x and y and turning about z."""
-    for last in tree.joints:
-        chain = [joint for joint in tree.chain(last.child) if joint.moves]
-        if len(chain) == 3 and [joint.turns for joint in chain] == [False, False, True]:
-            poses = tree.poses({}, 1)
-            axes = [
-                Rotation.from_quat(poses[joint.child][0, 3:]).apply(joint.axis) for joint in chain
-            ]
-            return chain if np.allclose(np.abs(axes), np.eye(3), atol=1e-3) else []
-    return []
-
-
 def check_inertias(tree: Tree, joints: Collection[str]) -> Iterator[Finding]:
-    base = {joint.name for joint in planar_base(tree)}
+    base = {joint.name for joint in planar_chain(tree)}
     reach = max(
         (sum(float(np.linalg.norm(j.position)) for j in tree.chain(link)) for link in tree.links),
         default=0.0,
@@ -59,7 +59,7 @@ def check_inertias(tree: Tree, joints: Collection[str]) -> Iterator[Finding]:
             continue
         mass = numbers(inertial.find("mass"), "value", "0")[0]
         least, middle, most = np.linalg.eigvalsh(inertia_tensor(inertial))
-        if least < -1e-3 * abs(most) - 1e-12:
+        if least < -1e-3 * abs(most) - 1e-7:
             yield Finding(
                 Level.ERROR,
                 f"Link '{link}' has a negative principal moment of inertia, {least:.3g} kg m².",
@@ -91,7 +91,7 @@ def check_inertias(tree: Tree, joints: Collection[str]) -> Iterator[Finding]:
 def check_limits(
     tree: Tree, joints: Collection[str], config: Mapping[str, object]
 ) -> Iterator[Finding]:
-    base = {joint.name for joint in planar_base(tree)}
+    base = {joint.name for joint in planar_chain(tree)}
     for joint in tree.joints:
         if joint.name not in joints or not joint.moves:
             continue
@@ -108,12 +108,13 @@ def check_limits(
             lacking.append("an effort limit")
         if speed <= 0 and "limits.velocity" not in config:
             lacking.append("a velocity limit")
-        if joint.kind != "continuous" and not lower < upper and joint.name not in base:
-            lacking.append("a range, lower to upper")
+        if joint.kind != "continuous" and not lower < upper:
+            lacking.append("a range (`lower` and `upper`)")
         if lacking:
+            *others, last = lacking
             yield Finding(
                 Level.ERROR,
-                f"Joint '{joint.name}' lacks {' and '.join(lacking)}.",
+                f"Joint '{joint.name}' lacks {', '.join(others)}{' and ' * bool(others)}{last}.",
                 f"Complete its <limit> from the data sheet, {_OR_LEAVE_OUT}",
                 joint.name,
             )
@@ -155,6 +156,19 @@ def check_meshes(tree: Tree, urdf: Path) -> Iterator[Finding]:
             f"{len(missing)} of {len(names)} meshes were not found: {listing(missing, 1)}.",
             "Control and simulation need none. For rviz, source the workspace that holds them.",
         )
+
+
+def check_properties(tree: Tree) -> Iterator[Finding]:
+    """An <opspace> block may hold attributes of any name, so a misspelt one is not refused."""
+    for name in sorted(
+        {name for mark in tree.xml.findall("opspace/joint") for name in mark.attrib}
+    ):
+        if name not in _PROPERTIES and (near := get_close_matches(name, _PROPERTIES, 1, 0.8)):
+            yield Finding(
+                Level.WARNING,
+                f"Nothing reads the attribute '{name}' of the <opspace> block.",
+                f"Did you mean '{near[0]}'?",
+            )
 
 
 def check_motors(robot: Robot) -> Iterator[Finding]:

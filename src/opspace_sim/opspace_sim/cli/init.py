@@ -14,11 +14,20 @@ def init(
     start: StartPose = None,
     arguments: XacroArguments = None,
     seed: Annotated[int, typer.Option(min=0, help="Draws the plant's imperfections.")] = 0,
+    mobile: Annotated[
+        bool | None,
+        typer.Option(
+            "--mobile/--fixed",
+            help="Whether it stands on a holonomic base. One that the description lacks is added.",
+            show_default="as the description looks",
+        ),
+    ] = None,
 ) -> None:
     """Write a configuration, a launch file and an example for a robot, and simulate them."""
     from opspace_sim.starter.command import initialise
 
-    if not initialise(urdf, frame, out, parse_pose(start), parse_mappings(arguments), seed):
+    pose, mappings = parse_pose(start), parse_mappings(arguments)
+    if not initialise(urdf, frame, out, pose, mappings, seed, mobile):
         raise typer.Exit(1)
 
 

@@ -2,11 +2,12 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from opspace.check import Finding, Level, check
+from opspace.check.base import check_base, check_base_axes, planar_chain
 from opspace.check.description import check_inertias, check_limits
 from opspace.cli import console
 from opspace.cli._options import print_findings
@@ -47,17 +48,41 @@ def _plan(source: Source, start: Sequence[float] | None) -> Plan:
     flaws = [
         *check_inertias(source.tree, source.joints),
         *check_limits(source.tree, source.joints, stated),
+        *check_base(source.tree, source.joints),
+        *check_base_axes(
+            source.tree, planar_chain(source.tree) if source.base else [], Level.ERROR
+        ),
     ]
     _refuse_errors(source, flaws)
-    with tempfile.TemporaryDirectory() as scratch:
-        _write(Path(scratch), {"robot.xacro": source.wrapper("copy", False), "copy": source.urdf})
-        robot = Robot.from_urdf(Path(scratch) / "robot.xacro", source.joints)
+    marks = "".join(source.marks())
+    try:  # The marks go at the end, so that an error's line number is that of the user's file.
+        head, end, tail = source.urdf.rpartition("</robot")
+        robot = Robot(f"{head}<opspace>{marks}</opspace>{end}{tail}", source.joints)
+    except ModelError as error:
+        raise ModelError(f"{source.path}: {error}") from None
     if start is None:
         return make_plan(robot, source.frame)
     pose = numbers(start, "--start", len(source.joints))
     if not (np.isfinite(pose) & (robot.lower <= pose) & (pose <= robot.upper)).all():
         raise ArgumentError(f"--start must lie within the ranges of {', '.join(source.joints)}")
     return make_plan(robot, source.frame, pose)
+
+
+def _advice(source: Source) -> Iterator[Finding]:
+    """The likely causes of a trial that failed."""
+    if len(source.joints) < 6:
+        yield Finding(
+            Level.NOTE,
+            "With fewer than six joints, the tool can press only along an axis on which they move "
+            "it without turning it.",
+            "Change `force_axes` and the example's WRENCH and SURFACE, or use an impedance task.",
+        )
+    if any(source.joint_numbers("dynamics", "friction")):
+        yield Finding(
+            Level.NOTE,
+            "The simulated joints have the friction of the description's <dynamics>.",
+            "If it was measured, turn on the `friction` section of controller.yaml.",
+        )
 
 
 def initialise(
@@ -67,21 +92,17 @@ def initialise(
     start: Sequence[float] | None,
     mappings: Mapping[str, str],
     seed: int,
+    mobile: bool | None,
 ) -> bool:
     """Whether the simulated trial stayed within its limits."""
     _refuse_existing(out, NAMES)
-    source = read_source(urdf, frame, mappings)
+    source = read_source(urdf, frame, mappings, mobile)
     plan = _plan(source, start)
-    with (
-        tempfile.TemporaryDirectory() as scratch
-    ):  # Nothing is written for a robot that cannot work.
+    # Nothing is written for a robot that cannot work.
+    with tempfile.TemporaryDirectory() as scratch:
         _write(Path(scratch), starter_files(source, plan, COPY))
         files = Path(scratch) / "robot.urdf.xacro", Path(scratch) / "controller.yaml"
-        findings = [
-            each
-            for each in check(*files, start=plan.start.tolist())
-            if each.level is not Level.NOTE
-        ]
+        findings = check(*files, start=plan.start.tolist())
     _refuse_errors(source, findings)
 
     written = starter_files(source, plan, source.reference(out))
@@ -89,7 +110,13 @@ def initialise(
     console.print(f"Wrote {', '.join(written)} in {out.resolve()}")
     if source.has_hardware:
         console.print("The description has its own <ros2_control>, so ours is not included.")
-    print_findings(findings)
+    if source.base_added:
+        console.print(f"{COPY} is your description with a base added: {', '.join(source.base)}.")
+    elif source.base and mobile is None:
+        console.print(f"{', '.join(source.base)} are taken for a mobile base; if not, use --fixed.")
+    print_findings(each for each in findings if each.level is not Level.NOTE)
+    if not source.base and mobile is None:
+        print_findings(check_base(source.tree, source.joints))
 
     name = source.tree.xml.get("name", "robot")
     experiment = example_experiment(
@@ -104,6 +131,8 @@ def initialise(
         console.print(f"  {metric:<18}{value:>9} {entry['unit']:<4} limit {entry['limit']:g}")
     for failure in result["failures"]:
         console.print(failure, style="red")
+    if not result["passed"]:
+        print_findings(_advice(source))
     verdict = "Passed" if result["passed"] else "Failed"
     console.print(f"{verdict}. Report: {(folder / 'report.html').resolve()}")
     return bool(result["passed"])

@@ -1,7 +1,7 @@
 """The text of the files that `opspace init` writes."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -9,8 +9,9 @@ import yaml
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
+from opspace_sim.starter.mobile import BASE_SPEED
 from opspace_sim.starter.plan import Plan
-from opspace_sim.starter.source import BASE_SPEED, COPY, Source
+from opspace_sim.starter.source import COPY, Source
 from opspace_sim.starter.template import fill
 
 NAMES = (
@@ -20,6 +21,8 @@ NAMES = (
     "robot.launch.py",
     "example.py",
 )
+_OBSERVER_SHARE = 0.15  # The default of observer.max_share
+_HEAVY = 25.0  # kg at the tool
 
 
 def _numbers(values: ArrayLike, decimals: int = 4) -> str:
@@ -36,52 +39,57 @@ def _python(name: str) -> str:
     return json.dumps(name, ensure_ascii=False)
 
 
-def _configuration(source: Source, plan: Plan) -> str:
-    frame, extra = _yaml([plan.frame])[1:-1], []
+def _name(name: str) -> str:
+    return _yaml([name])[1:-1]
+
+
+def _observer(source: Source, plan: Plan) -> Iterator[str]:
+    limits = source.joint_numbers("limit", "effort")
+    dry = source.joint_numbers("dynamics", "friction")
+    shares = [each / limit for each, limit in zip(dry, limits, strict=True) if limit > 0]
+    if (share := min(1.5 * max(shares, default=0.0), 0.5)) > _OBSERVER_SHARE:
+        yield "  # Of each effort limit: enough to overcome the friction in the URDF's <dynamics>."
+        yield f"  max_share: {share:.2f}"
+    if plan.mass > _HEAVY:
+        yield "  # Gains scale with inertia, and so heavy an arm would amplify its speeds' noise."
+        yield "  velocity: encoders"
+
+
+def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
     if source.base:
-        extra += [
-            "  # The base, which takes velocities, follows this frame and faces it.",
-            f"  follow_frame: {frame}",
-        ]
+        yield "  # The base, which takes velocities, follows this frame and faces it."
+        yield f"  follow_frame: {_name(plan.frame)}"
     if speeds := source.speed_limits():
-        extra += [
-            "",
-            "limits:",
-            f"  # The URDF gives the base no speed limit, so {BASE_SPEED} stands in for it.",
-        ]
-        extra.append(f"  velocity: {speeds}")
+        yield "\nlimits:"
+        yield f"  # The URDF gives the base no speed limit, so {BASE_SPEED} stands in for it."
+        yield f"  velocity: {speeds}"
+    if source.drive == "effort" and (observer := list(_observer(source, plan))):
+        yield from ("\nobserver:", *observer)
     if source.drive == "effort" and any(dry := source.joint_numbers("dynamics", "friction")):
-        extra += [
-            "",
-            "# This cancels the friction in the URDF's <dynamics>. Turn it on only if those "
-            "numbers",
-            "# were measured: cancelling more than there is makes a joint run away.",
-            "# friction:",
-            f"#   static: {dry}",
-            f"#   viscous: {source.joint_numbers('dynamics', 'damping')}",
-            "#   stribeck_speed: 100.0       # the same friction at every speed",
-        ]
+        yield "\n# This cancels the friction in the URDF's <dynamics>. Turn it on only if those"
+        yield "# numbers were measured: cancelling more than there is makes a joint run away."
+        yield "# friction:"
+        yield f"#   static: {dry}"
+        yield f"#   viscous: {source.joint_numbers('dynamics', 'damping')}"
+        yield "#   stribeck_speed: 100.0       # the same friction at every speed"
     if source.sensor_interface is None:
-        extra += [
-            "",
-            "ros:",
-            "  # The <ros2_control> block has no force sensor, so a topic stands in.",
-        ]
-        extra.append("  force_sensor: {topic: ~/ft_sensor_wrench}")
+        yield "\nros:"
+        yield "  # The <ros2_control> block has no force sensor, so a topic stands in."
+        yield "  force_sensor: {topic: ~/ft_sensor_wrench}"
     elif source.sensor_interface != "force_sensor":
-        extra += [
-            "",
-            "ros:",
-            f"  force_sensor: {{interface: {_yaml([source.sensor_interface])[1:-1]}}}",
-        ]
+        yield "\nros:"
+        yield f"  force_sensor: {{interface: {_name(source.sensor_interface)}}}"
+
+
+def _configuration(source: Source, plan: Plan) -> str:
     return fill(
         "controller.yaml",
         DRIVE=source.drive.ljust(24),
         JOINTS=_yaml(source.joints),
-        FRAME=frame,
+        FRAME=_name(plan.frame),
         MAX_SPEED=f"{np.clip(0.6 * plan.robot.model.length, 0.05, 0.25):.2f}",
         FORCE_AXIS="f" + "xyz"[np.abs(plan.axis).argmax()],
-        MORE="\n".join(extra),
+        MORE="\n".join(_further_sections(source, plan)),
     )
 
 

@@ -29,6 +29,8 @@ class Plan:
     force: float
     gap: float
     """From the last target to the surface."""
+    mass: float
+    """What the arm feels like at the tool, along `axis`."""
 
 
 def _outward_axis(tree: Tree, chain: Sequence[Joint]) -> Array:
@@ -125,6 +127,11 @@ class _Arm:
             self.whole(optimize.least_squares(miss, home, bounds=bounds).x), self.frame
         )
 
+    def mass_along(self, q: Array, direction: Array) -> float:
+        row = direction @ self.jacobian(q)[:3]
+        inertia = self.robot.inertia(q)[np.ix_(self.joints, self.joints)]
+        return 1 / max(float(row @ np.linalg.pinv(inertia) @ row), 1e-9)
+
     def safe_force(self, q: Array, direction: Array) -> float:
         """A third of what the weakest joint has left after gravity, if that is under 10 N."""
         spare = (self.robot.effort_limit - np.abs(self.robot.gravity_effort(q)))[self.joints]
@@ -152,4 +159,5 @@ def make_plan(robot: Robot, frame: str, start: Array | None = None) -> Plan:
         targets.append((position - 0.08 * arm.reach * down, quaternion))
     targets.append((position, quaternion))
     gap = round(min(0.01, 0.015 * arm.reach), 3) or 0.001
-    return Plan(robot, frame, start, targets, arm.axis, arm.safe_force(start, down), gap)
+    force, mass = arm.safe_force(start, down), arm.mass_along(start, down)
+    return Plan(robot, frame, start, targets, arm.axis, force, gap, mass)

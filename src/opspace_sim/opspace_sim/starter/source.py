@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
-from opspace.check.description import planar_base
+from opspace.check.base import mobile_base, planar_chain
 from opspace.tree import Tree, numbers
 from opspace.urdf import read_urdf
 
 import opspace_core
 from opspace import ModelError, OpspaceError
+from opspace_sim.starter.mobile import BASE_SPEED, on_holonomic_base
 from opspace_sim.starter.template import fill
 
 COPY = "description.urdf"
-BASE_SPEED = 0.5  # m/s or rad/s, for a base whose description gives none
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Source:
     frame: str
     joints: list[str]
     base: list[str]
+    base_added: bool
+    """Whether `urdf` has a base that the file lacks."""
 
     @property
     def has_hardware(self) -> bool:
@@ -65,6 +67,9 @@ class Source:
             return None
         return [speed or BASE_SPEED * (name in self.base) for name, speed in given.items()]
 
+    def marks(self) -> list[str]:
+        return [f'<joint name={quoteattr(name)} drive="velocity"/>' for name in self.base]
+
     def wrapper(self, included: str, with_hardware: bool) -> str:
         lines = [
             f"<xacro:arg name={quoteattr(k)} default={quoteattr(v)}/>"
@@ -75,8 +80,7 @@ class Source:
             f"filename={quoteattr(included.replace('${', '$${').replace('$(', '$$('))}/>"
         )
         lines += ['<xacro:include filename="ros2_control.xacro"/>'] * with_hardware
-        marks = [f'<joint name={quoteattr(name)} drive="velocity"/>' for name in self.base]
-        marks = marks or ['<!-- <joint name="..." motor_inertia="0.2"/> -->']
+        marks = self.marks() or ['<!-- <joint name="..." motor_inertia="0.2"/> -->']
         return fill(
             "robot.urdf.xacro",
             NAME=quoteattr(self.tree.xml.get("name", "robot")),
@@ -87,9 +91,11 @@ class Source:
     def reference(self, folder: Path) -> str:
         """The name by which a file in `folder` includes the description.
 
-        It is that of an expanded copy if the description cannot be included from there, because
-        the packages that it needs are found only by their nearness to it.
+        It is that of an expanded copy if a base was added, or if the description cannot be included
+        from there because the packages that it needs are found only by their nearness to it.
         """
+        if self.base_added:
+            return COPY
         path, folder = self.path.resolve(), folder.resolve()
         with tempfile.TemporaryDirectory() as scratch:
             trial = Path(scratch) / "robot.urdf.xacro"
@@ -102,16 +108,22 @@ class Source:
         return str(relative if relative.parts.count("..") <= 2 else path)
 
 
-def read_source(path: Path, frame: str, mappings: Mapping[str, str]) -> Source:
+def read_source(path: Path, frame: str, mappings: Mapping[str, str], mobile: bool | None) -> Source:
+    """`mobile` says whether the robot has a holonomic base; None leaves it to the description."""
     urdf = read_urdf(path, mappings)
     tree = Tree(urdf)
+    if mobile is None and any(joint.kind == "planar" for joint in tree.joints):
+        mobile = True
+    if base_added := bool(mobile and tree.roots and not planar_chain(tree)):
+        tree = Tree(urdf := on_holonomic_base(urdf))
     if frame not in tree.links:  # As everywhere, a joint stands for the link that it leads to.
         frame = next((joint.child for joint in tree.joints if joint.name == frame), frame)
     if frame not in tree.links:
         raise ModelError(f"{path}: {opspace_core.unknown_name('frame', frame, list(tree.links))}")
     joints = [joint.name for joint in tree.chain(frame) if joint.moves and joint.mimic is None]
-    base = [joint.name for joint in planar_base(tree)]
+    found = mobile_base(tree) if mobile is None else planar_chain(tree) if mobile else []
+    base = [joint.name for joint in found]
     base = base if set(base) <= set(joints) else []
     if len(joints) == len(base):
         raise ModelError(f"{path}: no joint of an arm moves '{frame}'; name the tool's frame")
-    return Source(path, mappings, urdf, tree, frame, joints, base)
+    return Source(path, mappings, urdf, tree, frame, joints, base, base_added)

@@ -85,9 +85,13 @@ def test_open_hands_move_alone_and_closed_ones_together():
     box, before = bench.controller.task("box"), [bench.robot.pose(bench.q, f) for f in frames]
     with pytest.raises(opspace.OpspaceError, match="send 'hold' first"):
         box.send("squeeze", [10])
+    with pytest.raises(opspace.OpspaceError, match="send 'hold' first"):
+        box.set_pose(*box.pose)
     box.send("hand0.pose", np.append(before[0][0] + [0, 0, 0.05], before[0][1]))
     bench.run(0.9)
     box.send("hold", [1])
+    with pytest.raises(opspace.OpspaceError, match="the hand holds the object"):
+        box.send("hand0.twist", [0.1, 0, 0, 0, 0, 0])
     box.set_pose(box.pose[0] + [0, 0.06, 0], box.pose[1])
     bench.run(0.9)
     box.send("hold", [0])

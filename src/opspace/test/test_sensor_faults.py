@@ -1,7 +1,10 @@
 """Bad readings, lost contact and odd periods, while pressing."""
 
+import re
+
 import numpy as np
 import pytest
+from opspace_sim.serial_arm import bent_pose, serial_arm
 from other_arms import ARMS, Bench, basic_config
 from scipy.spatial.transform import Rotation
 
@@ -186,3 +189,53 @@ def test_a_wrong_rate_is_reported():
     bench.run(0.6, lambda *readings: (*readings, 0.002))
     assert bench.controller.signal("wrong_rate") == 1
     assert bench.controller.signal("measured_rate") == pytest.approx(500, rel=0.02)
+
+
+def light_wrist():
+    """An arm whose last three joints turn 1e-6 kg m² or so."""
+    parts = serial_arm(6).split('<link name="link3">')
+    parts[1] = re.sub(r'<mass value=".*?"', '<mass value="0.01"', parts[1])
+    parts[1] = re.sub(r'(i(xx|yy|zz))=".*?"', r'\1="1e-6"', parts[1])
+    robot = opspace.Robot('<link name="link3">'.join(parts))
+    return Bench(robot, basic_config("tool"), bent_pose(6), "tool")
+
+
+def test_sensor_noise_does_not_throw_a_light_wrist_about():
+    bench = light_wrist()
+    bench.tool.set_wrench(PRESS)
+    record = bench.run(0.5, noisy())
+    assert bench.controller.fault is None
+    assert np.abs(record.q - record.q[0]).max() < 0.02
+
+
+def test_a_light_joint_does_not_run_away_when_its_load_is_taken_off():
+    bench = light_wrist()
+    load = [0, 0, 0, 0, 0, 3e-3]
+
+    def push(time):
+        bench.effort = bench.effort + np.multiply(load, min(time / 3, 1))
+
+    bench.run(3.5, each=push)
+    record = bench.run(1.5)
+    assert np.abs(record.v[-1]).max() < 0.01
+    assert np.abs(record.q - record.q[0]).max() < 0.5
+
+
+def test_a_lease_that_lapses_ends_the_approach_and_latches():
+    bench = Bench.of("ur5")
+    bench.tool.set_wrench(PRESS)
+    renewed = bench.run(0.3, each=lambda time: bench.controller.send("lease", [0.05]))
+    assert bench.controller.fault is None and renewed.speed[-1] > 0.004
+    bench.run(0.06)
+    assert bench.controller.fault == "lease_expired"
+    bench.controller.send("lease", [1.0])
+    assert bench.run(0.5).speed[-1] < 1e-4 and bench.controller.fault == "lease_expired"
+
+
+@pytest.mark.parametrize("ending", [("lease", [0]), ("reset", [*ARMS["ur5"].start, *[0] * 6])])
+def test_a_lease_that_was_ended_does_not_lapse(ending):
+    bench = Bench.of("ur5")
+    bench.controller.send("lease", [0.01])
+    bench.controller.send(*ending)
+    bench.run(0.05)
+    assert bench.controller.fault is None

@@ -41,9 +41,9 @@ void PoseTrajectory::declare(const Setup& setup) {
   setup.request("pose", {7, 13, 19},
                 "Position and quaternion in the root frame; then, for a streamed path, its twist "
                 "and its acceleration.",
-                [this](Values values) { return set_pose(values); });
+                [this](Values values) { return refusal_ ? refusal_ : set_pose(values); });
   setup.request("twist", {6}, "Linear and angular velocity in the root frame's axes.",
-                [this](Values values) { return set_twist(values); });
+                [this](Values values) { return refusal_ ? refusal_ : set_twist(values); });
 }
 
 void PoseTrajectory::reset(const Pose& pose, const Vector6& twist) {

@@ -28,6 +28,8 @@ class PoseTrajectory {
   /// from a robot that could not follow.
   const PoseReference& advance(double period, const Vector6& lag);
 
+  /// Targets are refused with this reason, until it is null again.
+  void refuse_targets(Refusal reason) { refusal_ = reason; }
   /// Continues toward the target from another state.
   void restart(const PoseReference& from);
   /// Moves the target so that it lies no further than `point` along the unit vector `direction`.
@@ -58,6 +60,7 @@ class PoseTrajectory {
   double timeout_ = 0.1;
   std::array<double, 2> max_lead_{kInfinity, kInfinity};
 
+  Refusal refusal_ = nullptr;
   Mode mode_ = Mode::kPose;
   bool replan_ = false, new_target_ = false, streaming_ = false;
   double age_ = 0;

@@ -108,7 +108,7 @@ void Observer::shed_excess(int joint, double period) {
   needed -= smoothing(bandwidth_, period) * (disturbance_[joint] + needed);
   const double kept =
       std::clamp(compensation_[joint], std::min(needed, 0.0), std::max(needed, 0.0));
-  compensation_[joint] += smoothing(bandwidth_ / 3, period) * (kept - compensation_[joint]);
+  compensation_[joint] += smoothing(bandwidth_, period) * (kept - compensation_[joint]);
 }
 
 void Observer::predict(const Tick& tick, const JointVector& effort, const Hierarchy& hierarchy,

@@ -1,6 +1,7 @@
 // Several arms that hold one object (Khatib 1993, section 7).
 #include "augmented_object/grasp.hpp"
-#include "augmented_object/ringing_guard.hpp"
+#include "augmented_object/held_object.hpp"
+#include "augmented_object/squeeze.hpp"
 #include "augmented_object/virtual_linkage.hpp"
 #include "opspace/task.hpp"
 
@@ -8,6 +9,7 @@ namespace opspace {
 namespace {
 
 constexpr double kTransferTime = 0.25;  // s, in which the arms take the load, or give it up.
+constexpr Refusal kNotHolding = "no object is held: send 'hold' first";
 
 /// The hierarchy gives every hand the object's acceleration, which takes Λᵢ ẍ + μᵢ + pᵢ of each
 /// arm. The object's own Λ ẍ + μ + p is shared among the grasps and fed forward. The forces thus
@@ -36,12 +38,10 @@ class AugmentedObject : public Task {
     for (Grasp& grasp : grasps_) grasp.pose = tick.dynamics.pose(grasp.frame);
     seat_object();
     observe(tick);
-    trajectory_.reset(object_.pose, object_.twist);
-    for (Grasp& grasp : grasps_) grasp.open();
+    drop_targets();
     grip_ = holding_;
-    rough_squeeze_ = reference_squeeze_ = Vector6::Zero();
+    squeeze_.restart();
     feed_forward_ = JointVector::Zero(size_);
-    stand_still();
   }
 
   void observe(const Tick& tick) override {
@@ -66,7 +66,7 @@ class AugmentedObject : public Task {
     }
     begin_linkage();
     load_ = linkage_.net(measured_);
-    squeeze_ = linkage_.squeeze(measured_);
+    squeeze_.measure(linkage_.squeeze(measured_));
   }
 
   void update(Tick& tick, Hierarchy& hierarchy) override {
@@ -78,9 +78,7 @@ class AugmentedObject : public Task {
       set_holding(0);
       return tick.raise(lost_fault_);
     }
-    const double step = smoothing(squeeze_bandwidth_, tick.period);
-    rough_squeeze_ += step * (target_squeeze_ - rough_squeeze_);
-    reference_squeeze_ += step * (rough_squeeze_ - reference_squeeze_);
+    squeeze_.advance(tick.period);
     price_effort();
     close_chain(hierarchy, squeeze_feedback(tick.period));
     stop_before_range_ends(tick);
@@ -88,14 +86,15 @@ class AugmentedObject : public Task {
 
     const Vector6 acceleration =
         object_.jacobian.lazyProduct(hierarchy.acceleration()) + object_.bias;
-    shares_ = linkage_.share(grip_ * object_wrench(acceleration, tick.gravity), reference_squeeze_);
+    shares_ = linkage_.share(grip_ * body_.wrench(object_, acceleration, tick.gravity),
+                             squeeze_.reference());
     feed_forward_ = effort(shares_);
     hierarchy.add_feed_forward(feed_forward_);
     if (!sensed_) return hierarchy.add_contact(feed_forward_);
     // Given this contact, the disturbance observer integrates away what the grasps apply beyond
     // their shares of the measured load, and carries whatever weight the model lacks.
     hierarchy.add_contact(feed_forward_ +
-                          effort(measured_ - linkage_.share(load_, reference_squeeze_)));
+                          effort(measured_ - linkage_.share(load_, squeeze_.reference())));
     for (const Grasp& grasp : grasps_) {
       tick.force_sensors[grasp.sensor].require();
       tick.force_sensors[grasp.sensor].mark_loaded();
@@ -132,14 +131,7 @@ class AugmentedObject : public Task {
   }
 
   void declare_object(const Setup& setup) {
-    const Range place{-100, 100}, amount{0, 1e6};
-    setup.numbers("origin", origin_, place, "m",
-                  "Of the object's frame, from the middle of the grasps. That frame has the axes "
-                  "of the first grasp.",
-                  Change::kFixed);
-    setup.number("mass", mass_, amount, "kg", "Of the object.");
-    setup.numbers("center", center_, place, "m", "Its centre of mass, in its frame.");
-    setup.numbers("inertia", inertia_, amount, "kg m²", "About that centre and its frame's axes.");
+    body_.declare(setup);
     tracking_.declare(setup);
     trajectory_.declare(setup);
     setup.signal("pose", pose_.data(), 7, "m, 1", "Of the object's frame, in the root frame.");
@@ -159,22 +151,15 @@ class AugmentedObject : public Task {
     damping_ = std::min(damping_, settings_.rate / 10);
     setup.number("internal_damping", damping_, {0, settings_.rate / 2, true}, "1/s",
                  "Of the hands' motion against each other.");
-    setup.number("squeeze_gain", gain_, {0, 20}, "",
-                 "Proportional feedback of the squeeze. The stiffer the grasps, the less.");
-    setup.number("squeeze_bandwidth", squeeze_bandwidth_, kPositive, "rad/s",
-                 "Smooths a step of the squeeze, critically damped.");
+    squeeze_.declare(setup, members, sensed_);
     setup.request("squeeze", members == 1 ? std::vector{1} : std::vector{1, members},
                   "The force in N with which every two grasps press toward each other: one for "
                   "all, or one for each pair. Negative pulls.",
                   [this](Values values) { return set_squeeze(values); });
     measured_ = shares_ = GraspWrenches::Zero(6 * count_);
-    setup.signal("reference_squeeze", reference_squeeze_.data(), members, "N", "Smoothed target.");
     setup.signal("shares", shares_.data(), 6 * count_, "N, N m",
                  "What each grasp is to apply to the object, in the root frame's axes.");
     if (!sensed_) return;
-    setup.signal("squeeze", squeeze_.data(), members, "N", "As measured.");
-    setup.signal("gain_share", &gain_share_, 1, "",
-                 "Of `squeeze_gain`: halved whenever the squeeze rings, until the next grip.");
     setup.signal("load", load_.data(), 6, "N, N m",
                  "The measured sum of the grasps, about the object's origin in the root's axes.");
   }
@@ -183,24 +168,32 @@ class AugmentedObject : public Task {
     if (holding != 0 && holding != 1) return "give 1 to hold, or 0 to let go";
     if (holding == holding_) return nullptr;
     holding_ = holding;
-    ringing_.fill({});
-    target_squeeze_ = rough_squeeze_ = reference_squeeze_ = Vector6::Zero();
+    squeeze_.forget_grip();
     shares_.setZero();
-    trajectory_.reset(object_.pose, object_.twist);
-    for (Grasp& grasp : grasps_) grasp.open();
-    stand_still();
+    drop_targets();
     return nullptr;
   }
 
   Refusal set_squeeze(Values values) {
-    if (!holding_) return "no object is held: send 'hold' first";
+    if (!holding_) return kNotHolding;
     const double largest = values.cwiseAbs().maxCoeff();
     if (largest > 1e6) return "the squeeze is beyond a million newtons";
     for (int i = 0; sensed_ && i < count_; ++i)
       if (largest >= sensors_[i]->max_force()) return "the squeeze reaches a sensor's 'max_force'";
-    for (int i = 0; i < VirtualLinkage::members(count_); ++i)
-      target_squeeze_[i] = values[values.size() == 1 ? 0 : i];
+    squeeze_.set_target(values);
     return nullptr;
+  }
+
+  // Either the object takes targets, or the hands do.
+  void drop_targets() {
+    trajectory_.reset(object_.pose, object_.twist);
+    trajectory_.refuse_targets(holding_ ? nullptr : kNotHolding);
+    for (Grasp& grasp : grasps_) {
+      grasp.open();
+      grasp.trajectory.refuse_targets(holding_ ? "the hand holds the object: move that, or let go"
+                                               : nullptr);
+    }
+    stand_still();
   }
 
   void stand_still() {
@@ -210,7 +203,7 @@ class AugmentedObject : public Task {
   }
 
   void seat_object() {
-    Pose object{grasps_[0].pose.rotation * origin_, grasps_[0].pose.rotation};
+    Pose object{grasps_[0].pose.rotation * body_.origin(), grasps_[0].pose.rotation};
     for (const Grasp& grasp : grasps_) object.position += grasp.pose.position / count_;
     for (Grasp& grasp : grasps_) grasp.close_on(object);
   }
@@ -273,12 +266,7 @@ class AugmentedObject : public Task {
   // Only the squeeze has proportional feedback: on the moments it makes the object rock.
   GraspWrenches squeeze_feedback(double period) {
     if (!sensed_) return GraspWrenches::Zero(6 * count_);
-    const Vector6 error = reference_squeeze_ - squeeze_;
-    const double tolerance = sensors_[0]->max_force() / 100;
-    gain_share_ = 1;
-    for (int i = 0; i < VirtualLinkage::members(count_); ++i)
-      gain_share_ = std::min(gain_share_, ringing_[i].update(error[i], tolerance, period));
-    return linkage_.along_members(gain_share_ * gain_ * error);
+    return linkage_.along_members(squeeze_.feedback(sensors_[0]->max_force() / 100, period));
   }
 
   // The hands move as one before the object moves at all, so that where one arm meets a
@@ -329,21 +317,6 @@ class AugmentedObject : public Task {
     singularity_ = hierarchy.add(rows_);
   }
 
-  // Newton and Euler, about the object's origin.
-  Vector6 object_wrench(const Vector6& acceleration, const Vector3& gravity) const {
-    const Matrix3& rotation = object_.pose.rotation;
-    const auto momentum = [&](const Vector3& rate) -> Vector3 {
-      return rotation * inertia_.cwiseProduct(rotation.transpose() * rate);
-    };
-    const Vector3 lever = rotation * center_, spin = object_.twist.tail<3>();
-    const Vector3 spin_rate = acceleration.tail<3>();
-    const Vector3 force = mass_ * (acceleration.head<3>() + spin_rate.cross(lever) +
-                                   spin.cross(spin.cross(lever)) - gravity);
-    Vector6 wrench;
-    wrench << force, momentum(spin_rate) + spin.cross(momentum(spin)) + lever.cross(force);
-    return wrench;
-  }
-
   void move_hands(const Tick& tick, Hierarchy& hierarchy) {
     rows_.damping = tracking_.damping();
     singularity_ = kInfinity;
@@ -366,26 +339,24 @@ class AugmentedObject : public Task {
   const double length_;
   int count_ = 0, lost_fault_ = 0;
   bool sensed_ = false, least_effort_ = true;
-  double mass_ = 0, damping_ = 60, gain_ = 0, squeeze_bandwidth_ = 25;
-  Vector3 origin_ = Vector3::Zero(), center_ = Vector3::Zero(), inertia_ = Vector3::Zero();
+  double damping_ = 60;
   Eigen::Vector2d max_slip_{0.02, 0.2}, slip_ = Eigen::Vector2d::Zero();
 
   std::vector<Grasp> grasps_;
   std::array<const ForceSensor*, kMaxGrasps> sensors_{};
   std::array<Vector3, kMaxGrasps> levers_;
+  HeldObject body_;
   FrameState object_;
   Tracking tracking_;
   PoseTrajectory trajectory_;
   VirtualLinkage linkage_;
-  std::array<RingingGuard, 6> ringing_;
+  Squeeze squeeze_;
   Rows rows_;
   GraspWrenches measured_, shares_;
   JointVector feed_forward_;
-  Vector6 target_squeeze_ = Vector6::Zero(), rough_squeeze_ = Vector6::Zero();
-  Vector6 reference_squeeze_ = Vector6::Zero(), squeeze_ = Vector6::Zero();
   Vector6 load_ = Vector6::Zero(), lag_ = Vector6::Zero();
   std::array<double, 7> pose_{}, reference_pose_{};
-  double holding_ = 0, grip_ = 0, gain_share_ = 1, singularity_ = 0, settled_ = 1;
+  double holding_ = 0, grip_ = 0, singularity_ = 0, settled_ = 1;
 };
 
 const bool kRegistered = register_task<AugmentedObject>("augmented_object");

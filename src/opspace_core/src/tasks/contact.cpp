@@ -1,40 +1,13 @@
 // Force control at any number of contacts, on any links (Park and Khatib 2008, section 2).
-#include <deque>
+#include "contact/contact.hpp"
 
-#include "contact/coordinate.hpp"
-#include "contact/wrench_sharing.hpp"
 #include "opspace/task.hpp"
 
 namespace opspace {
 namespace {
 
 using Phase = ForceAxis::Phase;
-
-// The first four are those of motion_force.
-enum Shown { kFree, kApproach, kImpact, kContact, kWithdraw, kRedundant };
-const std::vector<std::string> kPhaseNames{"free",    "approach", "impact",
-                                           "contact", "withdraw", "redundant"};
-
-struct Row {
-  ContactCoordinate coordinate;
-  JointVector jacobian;
-  double mass = 0;
-  bool redundant = false;
-};
-
-struct Contact {
-  bool wanted() const { return target[0] > 0; }
-  bool bears_load() const { return rows[0].coordinate.active(); }
-
-  ContactGeometry geometry;
-  int sensor = -1;
-  double sign = 1;
-  std::array<Row, 3> rows;
-  // The normal force, then the moments.
-  Vector3 target = Vector3::Zero(), force = Vector3::Zero(), raw_force = Vector3::Zero();
-  Vector3 reference = Vector3::Zero();
-  double phase = kFree, stiffness = 0, backoff = 0, disturbance = 0, variance = 0;
-};
+using Row = Contact::Row;
 
 /// Each contact adds the rows nᵀ J of its normal, and of its moments. A row that those before it
 /// have already fixed is left out, so the order of `contacts` is their priority.
@@ -57,7 +30,8 @@ class Contacts : public Task {
     setup.request("forces", {count}, "Every contact's normal force; zero lets go of a contact.",
                   [this](Values values) { return set_forces(values); });
     setup.signal("forces", forces_.data(), count, "N", "Every contact's normal force.");
-    setup.signal("phase", &phase_, 1, "", "That of the contact which is least ready.", kPhaseNames);
+    setup.signal("phase", &phase_, 1, "", "That of the contact which is least ready.",
+                 Contact::phase_names());
     setup.signal("redundant", &redundant_, 1, "", "How many wanted rows are left out.");
     setup.signal("singularity", &singularity_, 1, "",
                  "How near the wanted rows are to depending on one another; see `redundant`.");
@@ -76,7 +50,7 @@ class Contacts : public Task {
         row.coordinate.drop();
         row.redundant = false;
       }
-      report(contact);
+      contact.report();
     }
     last_q_ = tick.q;
     phase_ = redundant_ = 0;
@@ -86,7 +60,8 @@ class Contacts : public Task {
 
   void observe(const Tick& tick) override {
     for (Contact& contact : contacts_) contact.geometry.update(tick.dynamics);
-    for (std::size_t i = 0; i < sensors_->size(); ++i) measure(static_cast<int>(i));
+    for (std::size_t i = 0; i < sensors_->size(); ++i)
+      measure_contacts(contacts_, static_cast<int>(i), (*sensors_)[i]);
     for (std::size_t i = 0; i < contacts_.size(); ++i) forces_[i] = contacts_[i].force[0];
   }
 
@@ -97,10 +72,10 @@ class Contacts : public Task {
     // Every mass is taken before any row: a contact's ringing is not held by the others' control.
     for (Contact& contact : contacts_)
       for (int i = 0; i < contact.geometry.rows(); ++i) prepare(contact, i, hierarchy);
-    phase_ = kFree;
+    phase_ = Contact::kFree;
     for (Contact& contact : contacts_) {
       control(contact, tick, hierarchy);
-      report(contact);
+      contact.report();
       if (readiness(contact.phase) < readiness(phase_)) phase_ = contact.phase;
     }
     last_q_ = tick.q;
@@ -108,30 +83,11 @@ class Contacts : public Task {
 
  private:
   void declare(const Setup& setup, Contact& contact) {
-    contact.geometry.declare(setup);
-    contact.sensor = setup.force_sensor("sensor", "force_sensor",
-                                        "The force sensor's section. Contacts may share one.");
-    if (contact.sensor < 0)
-      setup.refuse("sensor", "a contact needs a sensor: add 'force_sensor.frame', or name another");
-    if (setup.flag("sensor_under_surface", false,
-                   "The sensor carries the surface, so it reads the robot's force on it."))
-      contact.sign = -1;
+    contact.declare(setup);
     const int rows = contact.geometry.rows();
     setup.request("force", rows == 1 ? std::vector{1} : std::vector{1, rows},
                   "The normal force, then any moments. Zero lets go.",
                   [this, &contact](Values values) { return set_force(contact, values); });
-    const std::string unit = rows == 1 ? "N" : "N, N m";
-    setup.signal("force", contact.force.data(), rows, unit, "Robot on surface.");
-    setup.signal("reference", contact.reference.data(), rows, unit, "The smoothed target.");
-    setup.signal("phase", &contact.phase, 1, "", "Of this contact.", kPhaseNames);
-    setup.signal("point", contact.geometry.point().pose.position.data(), 3, "m",
-                 "Where it touches, in the root frame.");
-    setup.signal("normal", contact.geometry.normal().data(), 3, "", "In the root frame's axes.");
-    setup.signal("stiffness", &contact.stiffness, 1, "N/m", "The estimate; 0 while unknown.");
-    setup.signal("backoff", &contact.backoff, 1, "",
-                 "How far the passivity guard has cut the gains, from 0 to 1.");
-    setup.signal("disturbance", &contact.disturbance, 1, "N", "The observer's active state.");
-    setup.signal("variance", &contact.variance, 1, "N²", "Of the force's measurement.");
   }
 
   Refusal check(const Contact& contact, Values values) const {
@@ -157,53 +113,13 @@ class Contacts : public Task {
     return nullptr;
   }
 
-  // The contacts that bear load share the sensor's wrench. While none does, all do.
-  void measure(int index) {
-    const auto count = [&](bool loaded) {
-      return std::count_if(contacts_.begin(), contacts_.end(), [&](const Contact& contact) {
-        return contact.sensor == index && (!loaded || contact.bears_load());
-      });
-    };
-    const bool loaded = count(true) > 0, shared = count(loaded) > 1;
-    const auto shares = [&](const Contact& contact) {
-      return contact.sensor == index && (!loaded || contact.bears_load());
-    };
-    const ForceSensor& sensor = (*sensors_)[index];
-    if (shared) {
-      sharing_.begin(sensor.pose().position);
-      for (const Contact& contact : contacts_)
-        if (shares(contact)) sharing_.add(contact.geometry);
-      sharing_.finish();
-    }
-    for (Contact& contact : contacts_) {
-      if (contact.sensor != index) continue;
-      contact.force = contact.raw_force = Vector3::Zero();
-      if (!shares(contact)) continue;
-      const Vector3& origin = (shared ? sensor.pose() : contact.geometry.point().pose).position;
-      const Vector6 wrench = sensor.wrench(origin), raw = sensor.unfiltered_wrench(origin);
-      for (int i = 0; i < contact.geometry.rows(); ++i) {
-        const Vector6 weights = contact.sign * (shared ? sharing_.weights(contact.geometry, i)
-                                                       : contact.geometry.direction(i));
-        contact.force[i] = weights.dot(wrench);
-        contact.raw_force[i] = weights.dot(raw);
-      }
-    }
-  }
-
   double scale(int row) const { return row == 0 ? 1 / model_.length() : 1; }
-
-  // A moment follows the motion tasks until its contact touches.
-  static bool wants(const Contact& contact, int row) {
-    if (!contact.wanted() || row == 0) return contact.wanted();
-    return contact.rows[0].coordinate.axis().phase() == Phase::kContact ||
-           (contact.rows[0].coordinate.active() && contact.rows[row].coordinate.active());
-  }
 
   // Gram-Schmidt on the scaled rows finds what each adds to those before it.
   void prepare(Contact& contact, int index, const Hierarchy& hierarchy) {
     constexpr double kHysteresis = 1.25, kLeastMobility = 1e-6;
     Row& row = contact.rows[index];
-    const bool wanted = wants(contact, index);
+    const bool wanted = contact.wants(index);
     if (!wanted) row.redundant = false;
     if (!wanted && !row.coordinate.active()) return;
 
@@ -227,8 +143,8 @@ class Contacts : public Task {
   void control(Contact& contact, Tick& tick, Hierarchy& hierarchy) {
     ForceSensor& sensor = tick.force_sensors[contact.sensor];
     // Decided first, since the normal's phase may change below.
-    const std::array<bool, 3> wanted{wants(contact, 0), wants(contact, 1), wants(contact, 2)};
-    const bool touching = contact.rows[0].coordinate.axis().phase() == Phase::kContact;
+    const std::array<bool, 3> wanted{contact.wants(0), contact.wants(1), contact.wants(2)};
+    const bool touching = contact.touching();
     for (int i = 0; i < contact.geometry.rows(); ++i) {
       Row& row = contact.rows[i];
       if (row.redundant || !(wanted[i] || row.coordinate.active())) continue;
@@ -263,22 +179,8 @@ class Contacts : public Task {
     }
   }
 
-  static void report(Contact& contact) {
-    const Row& normal = contact.rows[0];
-    const ForceAxis& axis = normal.coordinate.axis();
-    contact.phase = std::max(static_cast<int>(axis.phase()) - 1, 0);
-    for (int i = 0; i < contact.geometry.rows(); ++i) {
-      contact.reference[i] = contact.rows[i].coordinate.axis().reference();
-      if (contact.rows[i].coordinate.withdrawing() && !contact.wanted()) contact.phase = kWithdraw;
-    }
-    if (normal.redundant) contact.phase = kRedundant;
-    contact.stiffness = axis.stiffness();
-    contact.backoff = axis.backoff();
-    contact.disturbance = axis.disturbance();
-    contact.variance = axis.variance();
-  }
-
-  // By Shown. A redundant contact never becomes ready, so it does not hold the others' phase back.
+  // By Contact::Shown. A redundant contact never becomes ready, so it does not hold the others'
+  // phase back.
   static int readiness(double phase) {
     constexpr int kOrder[] = {5, 0, 1, 3, 2, 4};
     return kOrder[static_cast<int>(phase)];
@@ -294,7 +196,6 @@ class Contacts : public Task {
   double bandwidth_ = 30;
 
   const std::vector<ForceSensor>* sensors_ = nullptr;
-  WrenchSharing sharing_;
   JointVector units_, last_q_, forces_;
   JointMatrix basis_;
   int basis_size_ = 0;

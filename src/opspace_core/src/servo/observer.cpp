@@ -93,7 +93,7 @@ const JointVector& Observer::compensation(const Tick& tick) {
         tick.integrating ? smoothstep((tick.recent_speed[i] - kStill) / (kMoving - kStill)) : 1;
     compensation_[i] -=
         smoothing(awake * bandwidth, tick.period) * (disturbance_[i] + compensation_[i]);
-    if (speed_gate_ > 0) shed_excess(i, tick.period);
+    if (speed_gate_ > 0) shed_excess(i, awake * (bandwidth_ - bandwidth), tick.period);
     const double allowed = max_share_ * settings_->effort_limit[i];
     if (share * std::abs(compensation_[i]) > allowed) share = allowed / std::abs(compensation_[i]);
   }
@@ -103,12 +103,12 @@ const JointVector& Observer::compensation(const Tick& tick) {
 
 // The gate keeps the estimate from growing while joints move. Were it also to keep one that is no
 // longer needed, that would drive a light joint on, and so hold the gate shut.
-void Observer::shed_excess(int joint, double period) {
+void Observer::shed_excess(int joint, double rate, double period) {
   double& needed = ungated_[joint];
   needed -= smoothing(bandwidth_, period) * (disturbance_[joint] + needed);
   const double kept =
       std::clamp(compensation_[joint], std::min(needed, 0.0), std::max(needed, 0.0));
-  compensation_[joint] += smoothing(bandwidth_, period) * (kept - compensation_[joint]);
+  compensation_[joint] += smoothing(rate, period) * (kept - compensation_[joint]);
 }
 
 void Observer::predict(const Tick& tick, const JointVector& effort, const Hierarchy& hierarchy,

@@ -22,7 +22,7 @@ class Observer {
                const JointVector& base_acceleration);
 
  private:
-  void shed_excess(int joint, double period);
+  void shed_excess(int joint, double rate, double period);
 
   const Settings* settings_ = nullptr;
   const std::vector<Fault>* faults_ = nullptr;

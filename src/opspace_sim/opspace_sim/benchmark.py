@@ -1,4 +1,4 @@
-"""Times the servo tick on recorded closed-loop runs, beside Pinocchio's share of it."""
+"""Times the servo tick on recorded closed-loop runs, beside Pinocchio's dynamics alone."""
 
 import time
 from collections.abc import Iterator

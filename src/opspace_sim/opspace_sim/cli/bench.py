@@ -22,7 +22,7 @@ def bench(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
     seconds: Annotated[float, typer.Option(min=0.1, max=30, help="Of each recorded run.")] = 8.0,
 ) -> None:
-    """Time the servo tick, with all safety stages on, beside Pinocchio's share of it."""
+    """Time the servo tick, with all safety stages on, beside Pinocchio's dynamics alone."""
     from opspace_sim.benchmark import benchmark
 
     results = benchmark(seconds)

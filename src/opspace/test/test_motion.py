@@ -223,6 +223,16 @@ def test_joints_keep_to_their_range_and_speed():
     assert np.abs(record.v[-1]).max() < 0.02 and bench.controller.fault is None
 
 
+def test_a_model_error_does_not_carry_a_joint_past_its_speed_limit():
+    bench = Bench.of("kinova", friction=True, mass_error=0.05)
+    position, quaternion = stay(bench)
+    bench.tool.set_pose(position + [0.05, 0.06, -0.05], quaternion)
+    bench.run(1.5)
+    bench.tool.set_pose(position * [4, 4, 1] + [np.sign(position[0]), 0, 0], quaternion)
+    assert 0.9 < (np.abs(bench.run(4).v) / bench.robot.velocity_limit).max() < 1.02
+    assert bench.controller.fault is None
+
+
 def test_three_tasks_keep_their_priorities():
     config = basic_config("tool")
     config |= {

@@ -4,6 +4,7 @@ namespace opspace {
 namespace {
 
 constexpr double kSpeedShare = 0.95;       // Of the limit, to leave room for tracking error.
+constexpr double kSlowRecovery = 0.05;  // The most spare share that counts toward regaining it.
 constexpr double kOverspeed = 0.5;         // Of the limit, or of 1 rad/s if that is more, above it
 constexpr double kOverspeedTime = 0.01;    // for this many seconds, is a fault.
 constexpr double kOverrun = 0.1;           // rad past the range is a fault.
@@ -35,6 +36,7 @@ void JointGuard::reset(const Tick& tick) {
   outside_ = (tick.q - settings_->upper).cwiseMax(settings_->lower - tick.q).cwiseMax(0);
   overspeed_time_ = 0;
   effort_time_ = kInfinity;
+  speed_share_ = kSpeedShare;
 }
 
 void JointGuard::watch(Tick& tick) {
@@ -71,6 +73,16 @@ void JointGuard::pace(const Tick& tick, const JointVector& effort_rate, double b
   for (const int i : settings_->arm_joints) acceleration[i] *= effort_time_ / wanted;
 }
 
+// A model error adds an acceleration that `limit` cannot foresee. While it carries a joint past
+// its share of the speed limit, less is asked for.
+void JointGuard::adapt_speed_share(const Tick& tick) {
+  double fastest = 0;
+  for (const int i : settings_->arm_joints)
+    fastest = std::max(fastest, std::abs(tick.v[i]) / settings_->velocity_limit[i]);
+  const double spare = std::min(kSpeedShare - fastest, kSlowRecovery);
+  speed_share_ = std::clamp(speed_share_ + gain_ / 2 * tick.period * spare, 0.0, kSpeedShare);
+}
+
 // Works on the velocity that the accelerations are heading for. Speed limits scale all joints
 // alike, which keeps the tool on its path; the range stops only the joint that meets it.
 void JointGuard::limit(const Tick& tick, const JointVector& effort_rate,
@@ -83,10 +95,11 @@ void JointGuard::limit(const Tick& tick, const JointVector& effort_rate,
       if (std::abs(effort[i]) > horizon * effort_rate[i])
         horizon =
             std::max(horizon, std::min(std::abs(effort[i]) / effort_rate[i], kLongestHorizon));
+  adapt_speed_share(tick);
   double scale = 1;
   for (const int i : settings_->arm_joints) {
     const double heading = std::abs(tick.v[i] + horizon * acceleration[i]);
-    const double allowed = kSpeedShare * settings_->velocity_limit[i];
+    const double allowed = speed_share_ * settings_->velocity_limit[i];
     if (heading * scale > allowed) scale = allowed / heading;
   }
   limiting_ = scale < 1;

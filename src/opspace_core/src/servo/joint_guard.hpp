@@ -25,11 +25,14 @@ class JointGuard {
   JointVector hold(const Tick& tick);
 
  private:
+  void adapt_speed_share(const Tick& tick);
+
   const Settings* settings_ = nullptr;
   int speed_fault_ = 0, range_fault_ = 0;
   double gain_ = 60, margin_ = 0.02, hold_bandwidth_ = 30;
   JointVector unit_, outside_, hold_position_;
   double overspeed_time_ = 0, limiting_ = 0, effort_time_ = kInfinity, braking_time_ = 0;
+  double speed_share_ = 1;
 };
 
 }  // namespace opspace

@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 from heavylift_description.plant import LEVEL, config, robot
 from numpy.testing import assert_allclose
+from opspace.config import load_config
+from opspace.packages import share_directory
+from opspace.urdf import read_urdf
+from opspace_ros.setup_files import with_prefix
 from scipy.spatial.transform import Rotation
 
 import opspace
@@ -53,6 +57,30 @@ def test_the_heavy_payload_sits_at_the_shorter_reach():
 def test_an_unknown_payload_is_refused():
     with pytest.raises(opspace.OpspaceError, match="light or heavy"):
         robot("medium")
+
+
+@pytest.mark.parametrize("payload", ["light", "heavy"])
+def test_a_prefix_reaches_every_name_and_changes_no_effort(payload):
+    path = share_directory("heavylift_description") / "urdf" / "heavylift.urdf.xacro"
+    urdf, plain = read_urdf(path, {"payload": payload, "prefix": "aft_"}), robot(payload)
+    assert urdf.replace("aft_", "") == plain.urdf
+    tree = ElementTree.fromstring(urdf)
+    kinds = ("link", "joint", "sensor", "actuator", "transmission", "ros2_control")
+    names = [part.get("name") for kind in kinds for part in tree.iter(kind)]
+    names += [part.get(key) for part in tree.iter() for key in ("link", "joint", "anchor", "rod")]
+    names += [part.text for part in tree.iterfind(".//param[@name='frame_id']")]
+    assert [name for name in names if name and not name.startswith("aft_")] == []
+
+    settings = with_prefix(load_config(config(payload)), urdf, "aft_")
+    assert settings["ros.handle.interface"] == "aft_handle"
+    assert settings["ros.accelerometer"] == "aft_accelerometer"
+    assert settings["ros.load_cells"][0] == "aft_right_cell/force"
+    readings = {"wrench": np.zeros((2, 6)), "acceleration": [1, 0, 9.81], "load_cells": [9, 8, 7]}
+    efforts = [
+        opspace.Controller(*pair).update(Q, np.zeros(6), **readings).effort
+        for pair in ((opspace.Robot(urdf), settings), (plain, config(payload)))
+    ]
+    assert np.array_equal(*efforts)
 
 
 def test_the_transmission_has_the_geometry_of_the_frames():

@@ -3,27 +3,27 @@
 <robot xmlns:xacro="http://www.ros.org/wiki/xacro">
   <xacro:include filename="$(find opspace_hardware)/urdf/drive_link.xacro"/>
 
-  <xacro:macro name="heavylift_ros2_control" params="hardware address">
-    <ros2_control name="heavylift" type="system">
+  <xacro:macro name="heavylift_ros2_control" params="hardware address prefix:=''">
+    <ros2_control name="${prefix}heavylift" type="system">
       <xacro:drive_link_hardware hardware="${hardware}" address="${address}"/>
-      <xacro:drive_link_joint name="joint1"/>
-      <xacro:drive_link_joint name="joint2" initial="-1.2"/>
-      <xacro:drive_link_joint name="joint3" initial="1.1"/>
-      <xacro:drive_link_joint name="joint4" initial="1.2"/>
-      <xacro:drive_link_joint name="joint5" initial="${pi/2}"/>
-      <xacro:drive_link_joint name="joint6"/>
-      <xacro:drive_link_force_sensor name="force_sensor" frame="contact_sensor"/>
-      <xacro:drive_link_force_sensor name="handle" frame="handle"/>
-      <xacro:drive_link_load_cell name="right_cell"/>
-      <xacro:drive_link_load_cell name="left_cell"/>
-      <xacro:drive_link_load_cell name="extension_cell"/>
-      <xacro:drive_link_accelerometer name="accelerometer"/>
+      <xacro:drive_link_joint name="${prefix}joint1"/>
+      <xacro:drive_link_joint name="${prefix}joint2" initial="-1.2"/>
+      <xacro:drive_link_joint name="${prefix}joint3" initial="1.1"/>
+      <xacro:drive_link_joint name="${prefix}joint4" initial="1.2"/>
+      <xacro:drive_link_joint name="${prefix}joint5" initial="${pi/2}"/>
+      <xacro:drive_link_joint name="${prefix}joint6"/>
+      <xacro:drive_link_force_sensor name="${prefix}force_sensor" frame="${prefix}contact_sensor"/>
+      <xacro:drive_link_force_sensor name="${prefix}handle" frame="${prefix}handle"/>
+      <xacro:drive_link_load_cell name="${prefix}right_cell"/>
+      <xacro:drive_link_load_cell name="${prefix}left_cell"/>
+      <xacro:drive_link_load_cell name="${prefix}extension_cell"/>
+      <xacro:drive_link_accelerometer name="${prefix}accelerometer"/>
 
       <!-- Eq. 2.5, in the base's axes with both joints at zero. Joints 4 to 6 are direct drives. -->
-      <transmission name="paired_actuators">
+      <transmission name="${prefix}paired_actuators">
         <plugin>opspace_hardware/StrutTransmission</plugin>
-        <joint name="joint1" role="joint1"/>
-        <joint name="joint2" role="joint2"/>
+        <joint name="${prefix}joint1" role="joint1"/>
+        <joint name="${prefix}joint2" role="joint2"/>
         <param name="axes">0 0 1  0 -1 0</param>
         <param name="pivot">${dh[1][0]} 0 0</param>
         <param name="base_anchors">${anchor[0]} ${-anchor[1]} ${anchor[2]}  ${anchor[0]} ${anchor[1]} ${anchor[2]}</param>
@@ -31,7 +31,7 @@
         <param name="near">0 -1.1</param>
         <param name="reduction">${paired_gearing}</param>
       </transmission>
-      <xacro:drive_link_gear joint="joint3" reduction="${extension_gearing}"/>
+      <xacro:drive_link_gear joint="${prefix}joint3" reduction="${extension_gearing}"/>
     </ros2_control>
   </xacro:macro>
 </robot>

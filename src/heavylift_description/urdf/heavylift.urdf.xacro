@@ -10,6 +10,8 @@
   <xacro:arg name="payload" default="light"/>
   <xacro:arg name="hardware" default="simulated"/>
   <xacro:arg name="arm_address" default="127.0.0.1:47100"/>
+  <xacro:arg name="prefix" default=""/>
+  <xacro:property name="prefix" value="$(arg prefix)"/>
   <xacro:property name="payload" value="$(arg payload)"/>
   <xacro:if value="${payload not in ('light', 'heavy')}">
     ${xacro.fatal('payload must be light or heavy, not', payload)}
@@ -36,10 +38,10 @@
     </visual>
   </xacro:macro>
   <xacro:macro name="frame" params="name parent xyz">
-    <link name="${name}"/>
-    <joint name="${name}_mount" type="fixed">
-      <parent link="${parent}"/>
-      <child link="${name}"/>
+    <link name="${prefix}${name}"/>
+    <joint name="${prefix}${name}_mount" type="fixed">
+      <parent link="${prefix}${parent}"/>
+      <child link="${prefix}${name}"/>
       <origin xyz="${xyz}"/>
     </joint>
   </xacro:macro>
@@ -59,48 +61,48 @@
   </xacro:macro>
   <!-- Effort and speed limits are assumed: enough to carry the heavy payload against friction. -->
   <xacro:macro name="axis" params="i parent lower upper effort velocity type:=revolute">
-    <joint name="joint${i}" type="${type}">
-      <parent link="${parent}"/>
-      <child link="link${i}"/>
+    <joint name="${prefix}joint${i}" type="${type}">
+      <parent link="${prefix}${parent}"/>
+      <child link="${prefix}link${i}"/>
       <origin xyz="${dh[i-1][0]} 0 ${dh[i-1][1]}" rpy="${dh[i-1][2]} 0 0"/>
       <axis xyz="0 0 1"/>
       <limit lower="${lower}" upper="${upper}" effort="${effort}" velocity="${velocity}"/>
     </joint>
   </xacro:macro>
 
-  <link name="base_link">
+  <link name="${prefix}base_link">
     <xacro:box xyz="-0.75 0 -0.75" size="1.5 1.3 0.4" material="vehicle"/>
     <xacro:box xyz="-0.4 0 -0.25" size="0.4 0.5 0.6" material="vehicle"/>
   </link>
-  <link name="link1">
+  <link name="${prefix}link1">
     <xacro:inertia i="1" mass="42.034" x="-0.092" y="-0.104" z="0"
                    ixx="0.907" iyy="0.329" izz="0.995" ixy="-0.236" iyz="0" ixz="0"/>
     <xacro:cylinder xyz="0 0 -0.08" radius="0.2" length="0.3" material="steel"/>
   </link>
-  <link name="link2">
+  <link name="${prefix}link2">
     <xacro:inertia i="2" mass="180.184" x="-0.010" y="0" z="0.262"
                    ixx="17.456" iyy="16.76" izz="8.12" ixy="-0.054" iyz="-0.033" ixz="-0.771"/>
     <xacro:cylinder xyz="0 0 0" radius="0.1" length="0.36"/>
     <xacro:box xyz="0.12 0 0" size="0.24 0.18 0.3"/>
     <xacro:box xyz="0.32 0.3 0" size="0.26 0.8 0.3"/>
   </link>
-  <link name="link3">
+  <link name="${prefix}link3">
     <xacro:inertia i="3" mass="193.711" x="-0.023" y="-0.292" z="0"
                    ixx="21.307" iyy="4.814" izz="20.464" ixy="-1.036" iyz="-0.012" ixz="-0.001"/>
     <xacro:box xyz="0.03 0 -0.42" size="0.2 0.24 0.84" material="steel"/>
   </link>
-  <link name="link4">
+  <link name="${prefix}link4">
     <xacro:inertia i="4" mass="137.217" x="-0.198" y="0" z="0.011"
                    ixx="2.018" iyy="4.551" izz="4.595" ixy="0" iyz="0" ixz="-0.262"/>
     <xacro:cylinder xyz="0 0 0" radius="0.16" length="0.34"/>
     <xacro:box xyz="0.26 0 0" size="0.42 0.2 0.3"/>
   </link>
-  <link name="link5">
+  <link name="${prefix}link5">
     <xacro:inertia i="5" mass="140.268" x="0" y="-0.143" z="0"
                    ixx="5.016" iyy="1.73" izz="5.072" ixy="0" iyz="0" ixz="0"/>
     <xacro:cylinder xyz="0 0 0.24" radius="0.14" length="0.28" material="steel"/>
   </link>
-  <link name="link6">
+  <link name="${prefix}link6">
     <xacro:inertia i="6" mass="191.266" x="-0.427" y="-0.018" z="0"
                    ixx="16.2" iyy="21.245" izz="6.302" ixy="0.883" iyz="0" ixz="0"/>
     <xacro:cylinder xyz="0 0 0" radius="0.12" length="1.06"/>
@@ -126,7 +128,7 @@
   <xacro:frame name="handle" parent="link6" xyz="0.7 -0.1 0.478"/>
   <xacro:frame name="accelerometer" parent="base_link" xyz="0 0 0"/>
 
-  <link name="payload">
+  <link name="${prefix}payload">
     <xacro:if value="${heavy}">
       <inertial>
         <mass value="1360.78"/>
@@ -146,9 +148,9 @@
       <xacro:box xyz="0 0.135 -0.68" size="0.03 0.09 0.05" material="steel"/>
     </xacro:unless>
   </link>
-  <joint name="gripper" type="fixed">
-    <parent link="contact_sensor"/>
-    <child link="payload"/>
+  <joint name="${prefix}gripper" type="fixed">
+    <parent link="${prefix}contact_sensor"/>
+    <child link="${prefix}payload"/>
     <origin xyz="0 ${0.2286 if heavy else 0.2667} 0"/>
   </joint>
   <xacro:unless value="${heavy}">
@@ -174,21 +176,22 @@
   <xacro:property name="paired_gearing" value="${2*pi*5/lead}"/>
   <xacro:property name="extension_gearing" value="${2*pi*2/lead}"/>
   <xacro:macro name="screw" params="name a1 b3 gearing anchor:='' rod:='' joint:=''">
-    <actuator name="${name}" anchor="${anchor}" rod="${rod}" joint="${joint}"
+    <actuator name="${prefix}${name}" anchor="${anchor and prefix + anchor}"
+              rod="${rod and prefix + rod}" joint="${joint and prefix + joint}"
               friction_coulomb="${0.04*0.6*gearing}" friction_load="${a1*0.6*gearing}"
               friction_rise="${0.4/0.6}" friction_rise_rate="${b3*gearing}"
               friction_speed_factor="${1e-4/0.6*gearing}"/>
   </xacro:macro>
   <!-- Eq. 2.2 and Table 24. C turns newton metres into pound-force inches. -->
   <xacro:macro name="direct_drive" params="name a2 C:=8.8504">
-    <joint name="${name}" encoder_resolution="1e-6" velocity_cutoff="100" friction_speed_factor="10"
+    <joint name="${prefix}${name}" encoder_resolution="1e-6" velocity_cutoff="100" friction_speed_factor="10"
            friction_coulomb="${a2/C}" friction_load="0.187" friction_load_squared="${-1e-6*C}"/>
   </xacro:macro>
   <opspace>
     <!-- Assumed: the encoders' resolution, and the cutoff of the speeds taken from them. -->
-    <joint name="joint1" encoder_resolution="1e-6" velocity_cutoff="100"/>
-    <joint name="joint2" encoder_resolution="1e-6" velocity_cutoff="100"/>
-    <joint name="joint3" encoder_resolution="1e-6" velocity_cutoff="100"/>
+    <joint name="${prefix}joint1" encoder_resolution="1e-6" velocity_cutoff="100"/>
+    <joint name="${prefix}joint2" encoder_resolution="1e-6" velocity_cutoff="100"/>
+    <joint name="${prefix}joint3" encoder_resolution="1e-6" velocity_cutoff="100"/>
     <xacro:direct_drive name="joint4" a2="500"/>
     <xacro:direct_drive name="joint5" a2="150"/>
     <xacro:direct_drive name="joint6" a2="350"/>
@@ -200,13 +203,13 @@
       put its resonance at the 5 Hz of section 2.2.1.
     -->
     <xacro:unless value="${heavy}">
-      <gripper link="payload" stiffness="5.5e5" damping="5000" angular_stiffness="5.3e5" angular_damping="4825"/>
+      <gripper link="${prefix}payload" stiffness="5.5e5" damping="5000" angular_stiffness="5.3e5" angular_damping="4825"/>
     </xacro:unless>
     <xacro:if value="${heavy}">
-      <gripper link="payload" stiffness="1.35e6" damping="12000" angular_stiffness="1.3e6" angular_damping="11600"/>
+      <gripper link="${prefix}payload" stiffness="1.35e6" damping="12000" angular_stiffness="1.3e6" angular_damping="11600"/>
     </xacro:if>
   </opspace>
 
   <xacro:include filename="$(find heavylift_description)/urdf/heavylift.ros2_control.xacro"/>
-  <xacro:heavylift_ros2_control hardware="$(arg hardware)" address="$(arg arm_address)"/>
+  <xacro:heavylift_ros2_control prefix="${prefix}" hardware="$(arg hardware)" address="$(arg arm_address)"/>
 </robot>

@@ -21,6 +21,7 @@ from std_msgs.msg import String
 from opspace_msgs.msg import Request, State
 from opspace_ros import run_header
 from opspace_ros.frames import listen_to_tf, seconds
+from opspace_ros.lease import Lease
 from opspace_ros.program import handle_waiting, interrupted, run_program
 from opspace_ros.remote import RemoteController
 
@@ -64,6 +65,8 @@ class SequenceServer(Node):
         self.busy = False
         self._controller = self.declare_parameter("controller", "opspace_controller").value
         self.declare_parameter("state_timeout", 5.0, _any_type())
+        self.declare_parameter("lease", 2.0, _any_type())
+        self._lease: Lease | None = None
         self._description: str | None = None
         self._state: Any = None
         self._wake: Future | None = None
@@ -92,6 +95,9 @@ class SequenceServer(Node):
         self._resume()
 
     def _resume(self) -> None:
+        # In the thread that steps the sequence, so that one which hangs loses the lease too.
+        if self._lease is not None:
+            self._lease.renew()
         if self._wake is not None and not self._wake.done():
             self._wake.set_result(None)
 
@@ -115,6 +121,9 @@ class SequenceServer(Node):
             except Exception as error:
                 outcome = self._failure(error)
             finally:
+                if self._lease is not None:
+                    self._lease.end()
+                    self._lease = None
                 self.destroy_subscription(states)
                 self.busy = False
         if outcome.success:
@@ -155,6 +164,7 @@ class SequenceServer(Node):
         link = RemoteController(twin, self._requests.publish, self._listener, state)
         if link.fault:
             raise Abort(link.fault, f"the controller has the fault {link.fault}: clear it first")
+        lease = self._lease = Lease(link, self.get_parameter("lease").value)
         settings = {
             key: getattr(handle.request, key, None)
             or self.get_parameter(f"{action.name}.{key}").value
@@ -163,7 +173,7 @@ class SequenceServer(Node):
         job = action.begin(link, handle.request, settings)
         self._state = None  # Planning may have taken a while, and sequences read the time first.
         try:
-            outcome = await self._follow(job, link, action, handle)
+            outcome = await self._follow(job, link, lease, action, handle)
         except Exception as error:
             outcome = self._failure(error)
             if outcome.cause != "interrupted":
@@ -175,7 +185,7 @@ class SequenceServer(Node):
         return outcome, job.result(outcome)
 
     async def _follow(
-        self, job: Job, link: RemoteController, action: Action, handle: Any
+        self, job: Job, link: RemoteController, lease: Lease, action: Action, handle: Any
     ) -> Outcome:
         sequencer = Sequencer(link, _with_refusals(job.steps, link))
         reported, stage, unanswered = -_FEEDBACK_PERIOD, "", 0
@@ -191,7 +201,10 @@ class SequenceServer(Node):
                 return Outcome("refused", refusal) if refusal else sequencer.outcome
             if handle.is_cancel_requested or interrupted():
                 sequencer.cancel()
-            sequencer.step()
+            if sequencer.step() is None:  # The first step may plan at length, or refuse the goal.
+                lease.take()
+            else:
+                lease.end()
             if link.time - reported >= _FEEDBACK_PERIOD or sequencer.status.stage != stage:
                 reported, stage = link.time, sequencer.status.stage
                 handle.publish_feedback(action.type.Feedback(**job.feedback(sequencer.status)))

@@ -71,15 +71,17 @@ class RemoteController:
             raise ArgumentError(opspace_core.unknown_name("signal", name, list(self._columns)))
         return self._row[self._columns[name]].copy()
 
-    def send(self, name: str, values: ArrayLike = ()) -> None:
+    def send(self, name: str, values: ArrayLike = (), *, receipt: bool = True) -> None:
+        """Without a `receipt`, neither `up_to_date` nor `take_refusal` knows of the request."""
         if name not in self._sizes:
             raise ArgumentError(opspace_core.unknown_name("request", name, list(self._sizes)))
         numbers = np.asarray(values, dtype=float).ravel().tolist()
         if len(numbers) not in self._sizes[name]:
             raise ArgumentError(f"'{name}' does not take {len(numbers)} values")
-        self._sent += 1
-        self._seen_when_sent = self.state.last_request
-        message = Request(name=name, id=self._sent)
+        message = Request(name=name)
+        if receipt:
+            message.id = self._sent = self._sent + 1
+            self._seen_when_sent = self.state.last_request
         message.values.extend(numbers)  # The setter would refuse some of what the law can judge.
         self._publish(message)
 

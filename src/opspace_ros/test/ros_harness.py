@@ -77,12 +77,15 @@ class Session:
         self.executor.add_node(self.node)
         self.processes, self.latest, self._endpoints = [], {}, {}
 
-    def start(self, module, *arguments, parameters=()):
+    def start(self, module, *arguments, parameters=(), within=""):
+        """`within` is a namespace below the session's."""
         options = [word for setting in parameters for word in ("-p", setting)]
-        return self.execute(sys.executable, "-m", module, *arguments, *self.ros_args(), *options)
+        ros_args = self.ros_args(within)
+        return self.execute(sys.executable, "-m", module, *arguments, *ros_args, *options)
 
-    def ros_args(self):
-        return ["--ros-args", "-r", f"__ns:={self.namespace}", "-r", "/clock:=clock"]
+    def ros_args(self, within=""):
+        namespace = f"{self.namespace}/{within}".rstrip("/")
+        return ["--ros-args", "-r", f"__ns:={namespace}", "-r", "/clock:=clock"]
 
     def execute(self, *command):
         self.processes.append(subprocess.Popen([*map(str, command)], start_new_session=True))

@@ -31,17 +31,26 @@ SERVER = "canopy_polishing_app.polish_server"
 
 @pytest.fixture(scope="module")
 def session():
+    def keep_lease(request):
+        if request.name == "lease":
+            made.leases.append(request.values[0])
+
     with closing(Session()) as made:
         scene = ["mobile-polishing", "--set", f"experiment.duration={DURATION}"]
         made.simulator = made.start("opspace_ros.simulator", *scene, "--speed", 2)
         made.server = made.start(SERVER, parameters=["state_timeout:=60"])
+        # Started now, since it takes a while, for the test that needs a server after the first.
+        spare = [f"controller:={made.namespace}/{CONTROLLER}", "state_timeout:=60"]
+        made.spare = made.start(SERVER, parameters=spare, within="spare")
         made.connect()
+        made.leases = []
+        made.node.create_subscription(Request, f"{CONTROLLER}/request", keep_lease, 1000)
         yield made
 
 
-def polish(session, **fields):
+def polish(session, action="polish", **fields):
     path = [pose_message(row[:3], row[3:]) for row in PATH]
-    return session.send_goal(Polish, "polish", **{"path": path, **fields})
+    return session.send_goal(Polish, action, **{"path": path, **fields})
 
 
 def until_polishing(session, goal):
@@ -54,6 +63,13 @@ def assert_retracted(session, pressed):
     assert Rotation.from_quat(quaternion).apply([0, 0, 1]) @ (pressed - position) > 0.01
     assert session.state.tasks[0].phase == "free"
     assert abs(session.signal("tool.wrench")[2]) < 3
+
+
+def assert_lease_ended(session):
+    """The goal that has just finished held the lease, and its last word was to end it."""
+    session.until(lambda: session.leases and session.leases[-1] == 0, within=5)
+    assert session.leases[-2] >= 2
+    session.leases.clear()
 
 
 def test_polish_takes_a_path_in_any_frame_and_truly_presses(session):
@@ -69,6 +85,7 @@ def test_polish_takes_a_path_in_any_frame_and_truly_presses(session):
     result = goal.finish()
     assert (result.success, result.cause, goal.status) == (True, "", GoalStatus.STATUS_SUCCEEDED)
     assert result.duration > DURATION
+    assert_lease_ended(session)
     stages = list(dict.fromkeys(each.phase for each in goal.feedback))
     assert stages[-3:] == ["settle", "polish", "retract"]
     progress = [each.progress for each in goal.feedback]
@@ -88,6 +105,7 @@ def test_one_goal_at_a_time_and_cancel_retracts(session):
     pressed = session.pose[0]
     goal.handle.cancel_goal_async()
     assert (goal.finish().cause, goal.status) == ("cancelled", GoalStatus.STATUS_CANCELED)
+    assert_lease_ended(session)
     assert_retracted(session, pressed)
 
 
@@ -107,6 +125,7 @@ def test_a_move_that_times_out_stops(session):
     target = pose_message(position + [-3, 0, 0], quaternion)
     goal = session.send_goal(MoveToPose, "move_to_pose", target=target, timeout=0.2)
     assert (goal.finish().cause, goal.status) == ("timeout", GoalStatus.STATUS_ABORTED)
+    assert_lease_ended(session)
     session.until(lambda: session.state.tasks[0].settled, within=3)
     assert np.linalg.norm(session.pose[0] - position) < 1
 
@@ -157,6 +176,21 @@ def test_an_interrupted_server_retracts_before_it_exits(session):
     pressed = session.pose[0]
     assert session.stop(session.server, signal.SIGTERM) == 0
     assert_retracted(session, pressed)
+    last = next(length for length in reversed(session.leases) if length)
+    assert_lease_ended(session)
+    session.wait(last)
+    assert not session.state.fault
+
+
+def test_a_killed_server_loses_its_lease_which_drops_the_targets(session):
+    goal = polish(session, "spare/polish", speed=0.005)
+    until_polishing(session, goal)
+    assert session.signal("tool.wrench")[2] > 5
+    session.stop(session.spare, signal.SIGKILL)
+    session.wait(0.05)
+    session.until(lambda: session.state.fault, within=max(session.leases) + 0.5)
+    assert session.state.fault == "lease_expired"
+    session.until(lambda: session.state.tasks[0].phase == "free", within=0.1)
 
 
 class ScriptedController:
@@ -168,6 +202,7 @@ class ScriptedController:
         law.reset(q, 0 * q)
         law.update(q, 0 * q, np.zeros(6))
         self.state, self.requests, self.refuses, self.deaf = State(), [], False, False
+        self.lease = 0.0
         self.state.row.extend(law.drain()[0][-1])
         self.time = next(column.offset for column in law.columns if column.name == "time")
         node = session.node
@@ -178,9 +213,12 @@ class ScriptedController:
         self.timer = node.create_timer(0.005, self.tick)
 
     def receive(self, request):
-        self.requests.append(request)
         if not self.deaf:
-            self.state.last_request = request.id
+            self.state.last_request = request.id or self.state.last_request
+        if request.name == "lease":
+            self.lease = request.values[0]
+            return
+        self.requests.append(request)
         if self.refuses:
             self.state.refused_request, self.state.refusal = request.id, "not today"
 
@@ -191,7 +229,9 @@ class ScriptedController:
 
 def test_trouble_with_the_controller_is_the_cause():
     with closing(Session()) as session:
-        session.start("opspace_ros.move_to_pose_server", parameters=["state_timeout:=0.3"])
+        session.start(
+            "opspace_ros.move_to_pose_server", parameters=["state_timeout:=0.3", "lease:=7"]
+        )
 
         def move():
             target = pose_message([0, 0, 0], [0, 0, 0, 1])
@@ -205,14 +245,17 @@ def test_trouble_with_the_controller_is_the_cause():
 
         controller = ScriptedController(session)
         goal = move()
-        session.until(lambda: goal.feedback and controller.requests)
+        session.until(lambda: goal.feedback and controller.requests and controller.lease)
+        assert controller.lease == 7
         controller.state.header.stamp.sec += 1  # A second in which the law did not run.
         assert goal.finish().cause == "interrupted"
+        session.until(lambda: not controller.lease)
         assert len(controller.requests) == 1
 
         controller.refuses = True
         result = move().finish()
         assert (result.cause, result.message) == ("refused", "not today")
+        assert not controller.lease
         assert np.linalg.norm(controller.requests[-1].values[:3]) > 1  # Told to stay where it is.
 
         controller.refuses, controller.deaf = False, True

@@ -12,6 +12,7 @@ from builtin_interfaces.msg import Time
 from canopy_polishing_app.robot import config, puma_on_nomad
 from geometry_msgs.msg import TransformStamped
 from opspace_ros.frames import Frames
+from opspace_ros.lease import Lease
 from opspace_ros.remote import RemoteController
 from ros_harness import pose_message
 
@@ -78,6 +79,42 @@ def test_receipts_tell_old_states_and_other_clients_refusals_from_ours(remote):
     assert remote.take_refusal() is None
     remote.state.refused_request = first
     assert [remote.take_refusal(), remote.take_refusal()] == ["no", None]
+
+
+@pytest.mark.parametrize("pace", [0.0, 0.2, 1.0, 8.0])
+def test_a_lease_lasts_its_length_on_both_clocks_and_holds_no_sequence_up(controller, remote, pace):
+    column = next(column.offset for column in controller.columns if column.name == "time")
+    wall = 0.0
+    lease = Lease(remote, 2, lambda: wall)
+
+    def run(duration):
+        nonlocal wall
+        remote.sent.clear()
+        for _ in range(round(100 * duration)):
+            wall += 0.01
+            remote.state.row[column] += 0.01 * pace
+            remote.receive(remote.state)
+            lease.renew()
+        return [message.values[0] for message in remote.sent]
+
+    assert not run(0.5)
+    lease.take()
+    asked = run(2.0)
+    assert 8 <= len(asked) / max(1, pace) <= 10 and remote.up_to_date
+    assert asked == pytest.approx([2 * max(1, pace)] * len(asked))
+    lease.end()
+    assert (remote.sent[-1].name, *remote.sent[-1].values) == ("lease", 0)
+    assert not remote.up_to_date and not run(0.5)
+
+
+def test_a_lease_of_no_length_sends_nothing_and_a_bad_one_is_refused(remote):
+    lease = Lease(remote, 0)
+    for use in (lease.take, lease.renew, lease.end):
+        use()
+    assert not remote.sent
+    for length in (-1, math.nan, math.inf, "2 s"):
+        with pytest.raises(opspace.OpspaceError, match="lease must be"):
+            Lease(remote, length)
 
 
 @pytest.mark.parametrize("change", [('"format": 1', '"format": 2'), ('"time"', '"x"'), ("{", "")])

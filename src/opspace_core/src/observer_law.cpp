@@ -15,13 +15,24 @@ constexpr double kCarried = 0.4;
 // The share of fast force changes that is fed back. With the loop's delay it acts as damping, up to
 // twice the frequency at which velocity feedback stops doing so.
 constexpr double kLead = 0.12;
-constexpr double kForesight = 3;  // Time constants within which an error counts as closing.
+// Time constants within which an error counts as closing. More where the force leads its estimate:
+// unless a joint has broken away, correcting for that would only leave a slow tail.
+constexpr double kForesight = 1.2, kForesightLeading = 3;
 // Against joints that stick: a gain on the error, and the share of their stiction that bounds it.
-constexpr double kGripGain = 3;
+constexpr double kGripGain = 4;
 constexpr double kGripShare = 0.55;
 
 double pole_of(const ObserverLaw::Tuning& tuning) {
   return ObserverLaw::kSettled / tuning.settling_time;
+}
+
+// A small error would take long to wind the disturbance across the stiction's band, so it counts as
+// one of the contact threshold's size. One within the tolerance is left alone. Both arguments are
+// shares of that threshold.
+double urgency(double error, double grip) {
+  constexpr double kMost = 4;
+  const double boost = 1 / std::clamp(error, 1 / kMost, 1.0) - 1;
+  return 1 + std::min(1.0, 3 * grip) * smoothstep(error / kTolerance - 0.5) * boost;
 }
 
 template <std::size_t kCount>
@@ -86,7 +97,9 @@ double ObserverLaw::patience(double error, const AxisState& state, const Tuning&
   const double band = std::max(0.0, 1.5 * guard_.vibration() - 0.1 * tuning.threshold);
   const double toward = std::copysign(1.0, error) * (state.force - smooth_force_);
   const double closing = kSmoothBandwidth * std::max(0.0, toward - band);
-  return std::max(0.0, 1 - kForesight / pole_of(tuning) * closing / (std::abs(error) + 1e-9));
+  const bool leading = state.stiction == 0 && (state.force - observer_.force()) * error > 0;
+  const double foresight = leading ? kForesightLeading : kForesight;
+  return std::max(0.0, 1 - foresight / pole_of(tuning) * closing / (std::abs(error) + 1e-9));
 }
 
 AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tuning& tuning,
@@ -99,12 +112,14 @@ AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tunin
   // Stiction absorbs what a high gain would otherwise set ringing, as long as the gain's output
   // stays below it. In return the disturbance has to cross the stiction's band, so it is sped up.
   const double grip = guard_.rattling() ? 0 : kGripShare * state.stiction;
-  const double haste = 1 + 2 * std::min(1.0, grip / tuning.threshold);
+  const double haste = 1 + std::min(1.0, grip / tuning.threshold);
   const ActiveObserver::Design design{pole, softness, tuning.threshold, haste};
 
   const double before = observer_.force();
-  if (state.sensor_changing)
-    observer_.correct(state.force, patience(target - state.force, state, tuning), design);
+  const double share =
+      patience(target - state.force, state, tuning) *
+      urgency(std::abs(target - smooth_force_) / tuning.threshold, grip / tuning.threshold);
+  if (state.sensor_changing) observer_.correct(state.force, share, design);
   const double drag = state.mass * damping, carried = kCarried * surface_speed_;
   const double push = std::clamp(observer_.push(reference(), rate, acceleration, design),
                                  smooth_force_ - drag * (tuning.max_speed + carried),

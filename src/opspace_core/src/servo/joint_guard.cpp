@@ -4,7 +4,7 @@ namespace opspace {
 namespace {
 
 constexpr double kSpeedShare = 0.95;       // Of the limit, to leave room for tracking error.
-constexpr double kSlowRecovery = 0.05;  // The most spare share that counts toward regaining it.
+constexpr double kSlowRecovery = 0.05;     // The most spare share that counts toward regaining it.
 constexpr double kOverspeed = 0.5;         // Of the limit, or of 1 rad/s if that is more, above it
 constexpr double kOverspeedTime = 0.01;    // for this many seconds, is a fault.
 constexpr double kOverrun = 0.1;           // rad past the range is a fault.

@@ -30,7 +30,7 @@ class Xr4000System : public opspace_hardware::LinkSystem {
   static constexpr std::chrono::nanoseconds kOdometryPeriod = std::chrono::milliseconds(20);
 
   struct Sample {
-    rclcpp::Time time;
+    rclcpp::Time time = rclcpp::Time();
     std::array<double, 3> pose, velocity;
   };
 

@@ -15,7 +15,9 @@
 #include <opspace_msgs/msg/request.hpp>
 #include <opspace_msgs/msg/state.hpp>
 #include <random>
+#include <rclcpp/executors/single_threaded_executor.hpp>
 #include <sensor_msgs/msg/joint_state.hpp>
+#include <thread>
 
 namespace {
 thread_local std::size_t allocations = 0;

@@ -29,7 +29,7 @@ demo: .venv/installed
 	@touch $@
 
 .venv/installed: .venv/build-tools $(CORE) $(addsuffix __init__.py,$(PACKAGES))
-	@echo "Building and installing opspace. The first time takes two or three minutes."
+	@echo "Building and installing opspace. The first time takes a few minutes."
 	@$(call INSTALL,$(EDITABLE))
 	@touch $@
 

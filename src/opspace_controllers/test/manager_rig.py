@@ -99,6 +99,17 @@ class Manager:
         self.node.create_subscription(kind, topic, messages.append, qos)
         return messages
 
+    def spawn(self, name, parameters, remaps):
+        """Load, configure and activate with the stock spawner, as a launch file would."""
+        self._write(name, parameters)
+        program = Path(get_package_prefix("controller_manager"), "lib", "controller_manager")
+        rules = " ".join(f"-r {ours}:={theirs}" for ours, theirs in remaps.items())
+        command = [program / "spawner", name, "--controller-ros-args", rules]
+        waits = ("controller-manager", "service-call", "switch")
+        command += [f"--{kind}-timeout={PATIENCE}" for kind in waits]
+        subprocess.run([*command, "--ros-args", "-r", f"__ns:={self.namespace}"], check=True)
+        self._loaded.append(name)
+
     def load(self, name, parameters) -> bool:
         """Load and configure."""
         self._write(name, parameters)
@@ -130,9 +141,12 @@ class Manager:
 class Remote:
     """One of our controllers, seen through its topics and services."""
 
-    def __init__(self, rig: Manager, name: str, config: dict, start: bool = True):
+    def __init__(self, rig: Manager, name: str, config: dict, start: bool = True, remaps=None):
         self.rig, self.name = rig, name
-        assert rig.load(name, config), rig.output[-3000:]
+        if remaps:
+            rig.spawn(name, config, remaps)
+        else:
+            assert rig.load(name, config), rig.output[-3000:]
         self.states = rig.listen(State, f"{name}/state")
         runs = rig.listen(String, f"{name}/run", LATCHED)
         rig.until(lambda: runs)
@@ -140,7 +154,7 @@ class Remote:
         for column in json.loads(runs[0].data)["columns"]:
             self._columns[column["name"]] = slice(offset, offset := offset + column["size"])
         if start:
-            assert rig.switch([name]), rig.output[-3000:]
+            assert remaps or rig.switch([name]), rig.output[-3000:]
             self.wait(0.1)
 
     @property

@@ -11,7 +11,7 @@ pytest.importorskip("controller_manager_msgs", reason="needs a sourced ROS 2 wit
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped, WrenchStamped
-from manager_rig import LATCHED, PLUGIN, Manager, Remote
+from manager_rig import LATCHED, PATIENCE, PLUGIN, Manager, Remote
 from opspace.cli import main
 from opspace.log import Log
 from opspace.packages import share_directory
@@ -209,6 +209,43 @@ class TestTorqueArm:
         assert rig.switch(stop=[ours.name])
         assert ours.set("tool.bandwidth", 20.0).successful
         assert "not active" in ours.trigger("clear_fault").message
+
+    @pytest.mark.parametrize(
+        "remaps",
+        [
+            {f"~/target_{kind}": f"target_{kind}" for kind in ("pose", "wrench", "joint")},
+            {"~/target_pose": "~/target_frame"},
+        ],
+        ids=["crisp_controllers", "cartesian_controllers"],
+    )
+    def test_an_impedance_takes_targets_under_the_names_of_other_controllers(self, rig, remaps):
+        name = next(NAMES)
+        settings = config(
+            tool={"type": "impedance", "frame": "panda_hand", "stiffness": [500.0] * 3 + [9.0] * 3},
+            force_sensor={"frame": "panda_hand", "timeout": PATIENCE},
+            observer={"bandwidth": 0},
+            **{"ros.force_sensor.topic": "~/ft_sensor_wrench"},
+        )
+        ours = Remote(rig, name, settings, remaps=remaps)
+
+        def changes_the_effort(topic, message, by):
+            before, topic = ours["output.effort"], remaps.get(topic, topic).replace("~", name)
+            rig.until(
+                lambda: np.abs(ours["output.effort"] - before).max() > by,
+                lambda: rig.publish(topic, message),
+            )
+
+        position, rotation = pose_of(ours)
+        push = WrenchStamped()
+        push.wrench.force.z = 10.0
+        ours.insist("ft_sensor_wrench", push, lambda: abs(ours["force_sensor.wrench"][2]) > 9)
+        changes_the_effort("~/target_pose", stamped_pose("", position + 0.01, rotation), 1)
+        ours.wait(0.5)
+        changes_the_effort("~/target_wrench", push, 1)
+        ours.wait(0.2)
+        posture = JointState(name=["panda_joint3"], position=[0.4])
+        changes_the_effort("~/target_joint", posture, 0.1)
+        assert (ours.state.refusal, ours.state.fault) == ("", "")
 
     def test_a_force_sensor_on_a_topic_is_tared_and_missed(self, rig):
         sensor = {"force_sensor": {"frame": "panda_link8", "timeout": 1.0}}

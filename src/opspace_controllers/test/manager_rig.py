@@ -24,6 +24,7 @@ from opspace_msgs.msg import State
 
 PLUGIN = "opspace_controllers/OperationalSpaceController"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+PROGRAMS = Path(get_package_prefix("controller_manager"), "lib", "controller_manager")
 PATIENCE = 60.0  # s; only a failing test waits this long
 
 
@@ -43,8 +44,7 @@ class Manager:
         parameters = {"update_rate": rate}
         for name, plugin in controllers.items():
             parameters[name] = {"type": plugin, "params_file": str(folder / f"{name}.yaml")}
-        program = Path(get_package_prefix("controller_manager"), "lib", "controller_manager")
-        command = [program / "ros2_control_node", "--ros-args", "-r", f"__ns:={self.namespace}"]
+        command = [PROGRAMS / "ros2_control_node", "--ros-args", "-r", f"__ns:={self.namespace}"]
         command += ["--params-file", self._write("controller_manager", parameters)]
         with (folder / "output.txt").open("w") as output:
             self.process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
@@ -100,11 +100,10 @@ class Manager:
         return messages
 
     def spawn(self, name, parameters, remaps):
-        """Load, configure and activate with the stock spawner, as a launch file would."""
+        """Load and configure with the stock spawner, as a launch file would."""
         self._write(name, parameters)
-        program = Path(get_package_prefix("controller_manager"), "lib", "controller_manager")
         rules = " ".join(f"-r {ours}:={theirs}" for ours, theirs in remaps.items())
-        command = [program / "spawner", name, "--controller-ros-args", rules]
+        command = [PROGRAMS / "spawner", name, "--inactive", "--controller-ros-args", rules]
         waits = ("controller-manager", "service-call", "switch")
         command += [f"--{kind}-timeout={PATIENCE}" for kind in waits]
         subprocess.run([*command, "--ros-args", "-r", f"__ns:={self.namespace}"], check=True)
@@ -154,7 +153,7 @@ class Remote:
         for column in json.loads(runs[0].data)["columns"]:
             self._columns[column["name"]] = slice(offset, offset := offset + column["size"])
         if start:
-            assert remaps or rig.switch([name]), rig.output[-3000:]
+            assert rig.switch([name]), rig.output[-3000:]
             self.wait(0.1)
 
     @property

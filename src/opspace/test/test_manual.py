@@ -1,20 +1,29 @@
 """Runs the examples, and the Python blocks of the README and of each page of the manual.
 
 A page's blocks make one program. A block is only compiled if it needs ROS, or if the line before it
-is `<!-- not run -->`.
+is `<!-- not run -->`. The programs of each release run too, unless today's are the same.
 """
 
 import re
 import runpy
 from pathlib import Path
 
+import manual
 import pytest
 from opspace.cli import main
 
 ROOT = Path(__file__).parents[3]
-BLOCK = re.compile(r"^(<!-- not run -->\n+)?```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NEEDS_ROS = re.compile(r"^\s*(from|import) (rclpy|launch|opspace_ros|\w+_msgs)", re.MULTILINE)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def distinct_programs(suffix):
+    found = {}
+    for root in [ROOT, *sorted(Path(__file__).parent.glob("data/release-*"))]:
+        for program in manual.programs(root):
+            name = program.name if root == ROOT else f"{root.name}/{program.name}"
+            if program.suffix == suffix:
+                found.setdefault(manual.source(program), pytest.param(program, id=name))
+    return list(found.values())
 
 
 @pytest.fixture(autouse=True)
@@ -22,18 +31,16 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/[0-9]*.py")), ids=lambda p: p.name)
+@pytest.mark.parametrize("example", distinct_programs(".py"))
 def test_example(example, capsys):
     runpy.run_path(str(example), run_name="__main__")  # Each asserts its own result.
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", distinct_programs(".md"))
 def test_page(page):
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
-    for block in BLOCK.finditer(text):
+    for block in manual.BLOCK.finditer(text):
         padding = "\n" * text.count("\n", 0, block.start(2))  # So that errors name the page's line
         code = compile(padding + block[2], str(page), "exec")
         if not block[1] and not NEEDS_ROS.search(block[2]):

@@ -18,7 +18,7 @@ controller = opspace.Controller(robot, config)
 plant = Plant(robot, start=[0, -0.8, 3.0, 0, 0.94, 0])  # Your robot's driver goes here.
 
 controller.reset(plant.q, plant.v)
-tool = controller.task("tool")
+tool = controller.task("tool", opspace.MotionForceTask)
 position, quaternion = tool.pose
 target = position + [0.0, 0.2, 0.1]
 tool.set_pose(target, quaternion)

@@ -20,7 +20,7 @@ plant = Plant(robot, start, [table, ForceSensor("ft_sensor")])
 controller.reset(plant.q, plant.v)
 advance(plant, controller, ticks=500)  # The loop of the last example, with the force sensor
 controller.tare()
-tool, phase = controller.task("tool"), "free"
+tool, phase = controller.task("tool", opspace.MotionForceTask), "free"
 tool.set_wrench([0, 0, 10, 0, 0, 0])  # The pad's z axis points at the table.
 while plant.time < 4:
     advance(plant, controller)

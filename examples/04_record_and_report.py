@@ -27,7 +27,7 @@ with LogWriter(folder / "log.mcap", title="A square") as log:
     path = Curve("tool.pose", "pad", index=1, x_source="tool.pose", x_index=0)
     log.figure(Plot("Seen from above", [path], "y (m)", x_label="x (m)", equal_axes=True))
     controller.reset(plant.q, plant.v)
-    tool = controller.task("tool")
+    tool = controller.task("tool", opspace.MotionForceTask)
     position, quaternion = tool.pose
     for number, corner in enumerate([(0.1, 0, 0), (0.1, 0.1, 0), (0, 0.1, 0), (0, 0, 0)], 1):
         log.event(controller.time, f"side {number}")

@@ -29,7 +29,7 @@ def circle(times: np.ndarray) -> np.ndarray:
 
 def draw(link: Link) -> Steps:
     """The same code runs on a controller in this process, or on one reached over ROS."""
-    tool = link.task("tool")
+    tool = opspace.MotionForceTask.of(link, "tool")
     yield from wait(link, 0.5, "tare")
     link.tare()
     tool.set_wrench([0, 0, 10, 0, 0, 0])

@@ -26,6 +26,9 @@ include(${SRC}/opspace_core/cmake/core.cmake)
 opspace_add_bindings(opspace_python opspace_objects)
 set_target_properties(opspace_python PROPERTIES INSTALL_RPATH "$ORIGIN/cmeel.prefix/lib")
 install(TARGETS opspace_python DESTINATION .)
+# Type checkers find the types of an installed single-file module only in a stub package (PEP 561).
+install(FILES ${SRC}/opspace_core/stubs/opspace_core.pyi DESTINATION opspace_core-stubs
+        RENAME __init__.pyi)
 
 file(GLOB test_sources CONFIGURE_DEPENDS ${SRC}/opspace_core/test/*.cpp)
 add_executable(core_tests EXCLUDE_FROM_ALL ${test_sources})

@@ -27,6 +27,8 @@ install(DIRECTORY include/ DESTINATION include/${PROJECT_NAME})
 opspace_add_bindings(opspace_python ${PROJECT_NAME})
 ament_get_python_install_dir(python_directory)
 install(TARGETS opspace_python LIBRARY DESTINATION ${python_directory})
+install(FILES stubs/opspace_core.pyi DESTINATION ${python_directory}/opspace_core-stubs
+        RENAME __init__.pyi)
 
 ament_export_targets(${PROJECT_NAME}Targets HAS_LIBRARY_TARGET)
 ament_export_dependencies(Eigen3)

@@ -4,7 +4,7 @@ setup(
     name="opspace_sim",
     version="0.1.0",
     packages=find_packages(exclude=["test"]),
-    package_data={"opspace_sim.starter": ["templates/*"]},
+    package_data={"": ["py.typed"], "opspace_sim.starter": ["templates/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/opspace_sim"]),
         ("share/opspace_sim", ["package.xml"]),

@@ -10,6 +10,7 @@ from opspace_ros.move_to_pose_server import MOVE_TO_POSE
 from opspace_ros.remote import RemoteController
 
 from canopy_polishing_app.sequence import STANDOFF, polish
+from opspace import MotionForceTask
 from opspace_msgs.action import Polish
 
 MAX_POSES = 20_000
@@ -20,8 +21,7 @@ def _begin(controller: RemoteController, goal: Any, settings: Mapping[str, Any])
         raise Abort("refused", f"the path needs 1 to {MAX_POSES} poses, not {len(goal.path)}")
     path = through([controller.frames.pose(pose) for pose in goal.path], settings["speed"])
     task = settings["task"] or controller.tasks[0]
-    tool, start, progress = controller.task(task), controller.time, 0.0
-    tool.signal("phase")  # Refuses a task that cannot press, before anything moves.
+    tool, start, progress = controller.task(task, MotionForceTask), controller.time, 0.0
 
     def feedback(status: Status) -> dict[str, Any]:
         nonlocal progress

@@ -70,7 +70,7 @@ def path(robot: opspace.Robot, times: Array) -> tuple[Array, Array]:
 
 def perform(link: Link, robot: opspace.Robot, period: float = 0.001) -> Steps:
     """Stream the task from `START` at time zero: Cartesian moves as poses, the roll as a rate."""
-    tool = link.task("tool")
+    tool = opspace.GuidedTask.of(link, "tool")
     times = np.arange(0, DURATION + 1, period)
     positions, quaternions = path(robot, times)
     for move, following in zip(MOVES, [*(m.begin for m in MOVES[1:]), DURATION], strict=True):
@@ -79,7 +79,7 @@ def perform(link: Link, robot: opspace.Robot, period: float = 0.001) -> Steps:
         while link.time < following:
             now = round(link.time / period)
             if move.roll:
-                tool.send("joint_velocity", [0, 0, 0, 0, 0, move.roll * speeds[now]])
+                tool.set_joint_velocity([0, 0, 0, 0, 0, move.roll * speeds[now]])
             else:
                 twist, acceleration = speeds[now] * direction, accelerations[now] * direction
                 tool.set_pose(positions[now], quaternions[now], twist, acceleration)

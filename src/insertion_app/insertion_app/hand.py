@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from insertion_app.geometry import Array
 from insertion_app.plan import Plan
+from opspace import GuidedTask
 
 
 class Hand:
@@ -20,7 +21,7 @@ class Hand:
     """
 
     def __init__(self, link: Link, plan: Plan) -> None:
-        self.link, self.plan, self.task = link, plan, link.task(plan.task)
+        self.link, self.plan, self.task = link, plan, GuidedTask.of(link, plan.task)
         self.peak_force = 0.0
         self._per_reach = 1 / plan.reach if plan.reach else 0.0
         self._push = np.zeros(4)
@@ -47,8 +48,8 @@ class Hand:
         self.force, moment = self.task.wrench.reshape(2, 3) @ self.plan.axes
         self._load = np.array([*self.force, moment[2] * self._per_reach])
         self.peak_force = max(self.peak_force, math.hypot(*self.force))
-        self._gain = float(self.task.signal("user_gain")[0])
-        admittance = self.task.signal("admittance").reshape(2, 3) @ self.plan.axes**2
+        self._gain = self.task.user_gain
+        admittance = self.task.admittance.reshape(2, 3) @ self.plan.axes**2
         self._admittance = np.array([*admittance[0], admittance[1, 2]])
         if self._gain <= 0 or (self._admittance[: 3 + len(self.tips) - 1] <= 0).any():
             raise Abort("refused", "insertion needs a user gain and an admittance on each axis")
@@ -102,11 +103,11 @@ class Hand:
         moment = np.clip(moment, -most * self.plan.reach, most * self.plan.reach)
         self._push = np.array([*force, moment * self._per_reach])
         wrench = np.concatenate([self.plan.axes @ force, self.plan.axes[:, 2] * moment])
-        self.task.send("handle_wrench", wrench / self._gain)
+        self.task.set_handle_wrench(wrench / self._gain)
 
     def let_go(self) -> None:
         if not self.link.fault:
-            self.task.send("handle_wrench", np.zeros(6))
+            self.task.set_handle_wrench(np.zeros(6))
 
     def _pose(self) -> tuple[Array, Array]:
         position, quaternion = self.task.pose

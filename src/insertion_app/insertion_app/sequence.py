@@ -14,6 +14,7 @@ from opspace.sequence import LATENCY, Abort, Link, Status, Steps, wait
 from insertion_app.hand import Hand
 from insertion_app.plan import Plan
 from insertion_app.spiral import spiral
+from opspace import GuidedTask
 
 _RETRIED = ("jam", "not_found")
 _BACKED_OUT = (*_RETRIED, "no_contact", "force_limit", "timeout")
@@ -51,15 +52,15 @@ def insert(link: Link, plan: Plan, progress: Progress | None = None) -> Steps:
 
 def enter_insertion_mode(link: Link, plan: Plan) -> Steps:
     """Zero the sensors, and make the payload yield about the point between its lugs."""
-    task = link.task(plan.task)
+    task = GuidedTask.of(link, plan.task)
     yield from wait(link, LATENCY, "tare")
     force = math.hypot(*task.wrench[:3])
     if force > plan.press_force / 2:
         raise Abort("not_free", f"the payload must hang free, but {force:.3g} N act on it")
     link.tare()
-    task.send("compliance_centre", plan.centre)
-    task.send("clear_jam", [])
-    task.send("mode", [1])
+    task.set_compliance_centre(plan.centre)
+    task.clear_jam()
+    task.set_mode("insertion")
     yield from wait(link, LATENCY, "tare")
 
 
@@ -192,7 +193,7 @@ class Insertion:
         """Slide back to where the lugs went in, and withdraw to the height of the start."""
         hand, plan = self.hand, self.plan
         deadline, self._deadline = self._deadline, self.link.time + plan.timeout
-        hand.task.send("clear_jam", [])
+        hand.task.clear_jam()
         if self._entry is not None:
             yield from self._push_until(
                 "back off", lambda: self.progress.slide <= 0, 0.0, -plan.side_force
@@ -205,7 +206,7 @@ class Insertion:
         if not clear():
             raise Abort("stuck", "the payload could not be backed out")
         self._touched, self._entry = False, None
-        hand.task.send("clear_jam", [])
+        hand.task.clear_jam()
         yield from self._push_until("back off", lambda: False, 0.0)
         self._deadline = deadline
 
@@ -240,5 +241,5 @@ class Insertion:
             return
         if progress.force > plan.max_force:
             raise Abort("force_limit", f"{progress.force:.0f} N is over the limit, in {stage}")
-        if hand.task.signal("jammed")[0]:
+        if hand.task.jammed:
             raise Abort("jam", f"the controller found a jam, in {stage}")

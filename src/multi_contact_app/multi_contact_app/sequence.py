@@ -7,6 +7,8 @@ import numpy as np
 from opspace.paths import eased
 from opspace.sequence import Abort, Link, Status, Steps, wait, wait_until
 
+from opspace import ContactTask, MotionForceTask, PostureTask
+
 HOLD = 1.2
 """Seconds for which each level of force is held."""
 
@@ -52,10 +54,10 @@ def _step_through(
 def _still_then_sliding(
     link: Link, levels: Levels, mover: Callable[[], Callable[[float], None]]
 ) -> Steps:
-    contacts = link.task("contacts")
+    contacts = ContactTask.of(link, "contacts")
 
     def press(level: Sequence[float]) -> None:
-        contacts.send("forces", level)
+        contacts.set_forces(level)
 
     def let_go() -> Steps:
         press([0] * len(levels[0]))
@@ -82,15 +84,15 @@ def two_contacts(link: Link) -> Steps:
     """Step both forces together; then again while the wrist swings 3 cm each way along x."""
 
     def mover() -> Callable[[float], None]:
-        wrist = link.task("wrist")
-        centre = np.array(wrist.signal("reference_pose"))
+        wrist = MotionForceTask.of(link, "wrist")
+        centre, quaternion = wrist.reference_pose
 
         def move(elapsed: float) -> None:
             before, now, after = (
                 0.03 * _swing(elapsed + shift, TWO_CONTACT_LEVELS) for shift in (-0.01, 0, 0.01)
             )
             speed = (after - before) / 0.02
-            wrist.set_pose(centre[:3] + (now, 0, 0), centre[3:], (speed, 0, 0, 0, 0, 0))
+            wrist.set_pose(centre + (now, 0, 0), quaternion, (speed, 0, 0, 0, 0, 0))
 
         return move
 
@@ -101,8 +103,8 @@ def three_contacts(link: Link) -> Steps:
     """Step each force in turn; then again while joint 4 swings 20 degrees each way."""
 
     def mover() -> Callable[[float], None]:
-        posture = link.task("posture")
-        centre = float(posture.signal("reference")[3])
+        posture = PostureTask.of(link, "posture")
+        centre = float(posture.reference[3])
         return lambda elapsed: posture.set_joints(
             {"joint4": centre + math.radians(20) * _swing(elapsed, THREE_CONTACT_LEVELS)}
         )

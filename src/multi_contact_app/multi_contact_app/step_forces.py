@@ -12,6 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
 from multi_contact_app.sequence import three_contacts
+from opspace import ContactTask
 from opspace_msgs.msg import Request, State
 from opspace_ros import run_header
 
@@ -42,7 +43,7 @@ def step_forces(controller: str = "opspace_controller", timeout: float = 30.0) -
     while sequencer.outcome is None:
         link.receive(next_state())
         if refusal := link.take_refusal():
-            link.send("contacts.forces", [0, 0, 0])
+            link.task("contacts", ContactTask).set_forces([0, 0, 0])
             raise Abort("refused", refusal)
         if interrupted():
             sequencer.cancel()

@@ -2,6 +2,21 @@
 
 from opspace.controller import Command, Controller
 from opspace.errors import ArgumentError, ConfigError, FileError, ModelError, OpspaceError
+from opspace.handles import (
+    AugmentedObjectTask,
+    ContactTask,
+    CustomTask,
+    CylindricalTask,
+    GuidedTask,
+    ImpedanceTask,
+    MidRangeTask,
+    MotionForceTask,
+    OrientationTask,
+    PointingTask,
+    PositionTask,
+    PostureTask,
+    SphericalTask,
+)
 from opspace.robot import Robot, TaskDynamics
 from opspace.task import Task
 
@@ -9,13 +24,26 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ArgumentError",
+    "AugmentedObjectTask",
     "Command",
     "ConfigError",
+    "ContactTask",
     "Controller",
+    "CustomTask",
+    "CylindricalTask",
     "FileError",
+    "GuidedTask",
+    "ImpedanceTask",
+    "MidRangeTask",
     "ModelError",
+    "MotionForceTask",
     "OpspaceError",
+    "OrientationTask",
+    "PointingTask",
+    "PositionTask",
+    "PostureTask",
     "Robot",
+    "SphericalTask",
     "Task",
     "TaskDynamics",
 ]

@@ -1,6 +1,6 @@
 """The control law, called from Python."""
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 import opspace_core
 from opspace.config import ConfigSource, Value, load_config, to_value
 from opspace.errors import ArgumentError, ConfigError
+from opspace.handles import TaskT, handle
 from opspace.robot import Robot
 from opspace.task import Task, numbers
 from opspace_core import Command
@@ -41,11 +42,17 @@ class Controller(opspace_core.Controller):
             name: values[f"{name}.frame"] for name in self._force_sensors
         }
 
-    def task(self, name: str) -> Task:
-        """The handle through which a task gets its targets."""
-        if name not in self.tasks:
-            raise ArgumentError(opspace_core.unknown_name("task", str(name), self.tasks))
-        return Task(self, name)
+    @overload
+    def task(self, name: str) -> Task: ...
+    @overload
+    def task(self, name: str, kind: type[TaskT]) -> TaskT: ...
+    def task(self, name: str, kind: type[Task] = Task) -> Task:
+        """The handle through which a task gets its targets. Its class follows the task's type.
+
+        Name that class as `kind`, such as `opspace.GuidedTask`, and type checkers know it too. A
+        task of another type is then refused.
+        """
+        return handle(self, name, kind)
 
     def reset(self, q: ArrayLike, v: ArrayLike, effort: ArrayLike | None = None) -> None:
         """Drop all targets and any fault, and hold what is measured now.

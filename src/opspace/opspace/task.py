@@ -1,37 +1,75 @@
 """Targets for one task, and what it measures."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import opspace_core
 from opspace.errors import ArgumentError
-from opspace.robot import Array
+from opspace.robot import Array, Robot
 
 if TYPE_CHECKING:
-    from opspace.controller import Controller
+    from opspace.sequence import Link
 
 
-def numbers(values: Any, name: str, size: int) -> Array:
-    """An argument as a vector of `size` numbers."""
+def numbers(values: Any, name: str, size: int | None = None) -> Array:
+    """An argument as a vector of numbers: `size` of them, if that is given."""
     try:
         array = np.asarray(values, dtype=float).ravel()
     except (TypeError, ValueError, OverflowError):
-        raise ArgumentError(f"'{name}' must be {size} numbers, not {values!r}") from None
-    if array.size != size:
+        wanted = "numbers" if size is None else f"{size} numbers"
+        raise ArgumentError(f"'{name}' must be {wanted}, not {values!r}") from None
+    if size is not None and array.size != size:
         raise ArgumentError(f"'{name}' must have {size} numbers, not {array.size}")
     return array
 
 
-class Task:
-    """A target that is refused raises `ArgumentError`, and the old one stays."""
+class TaskOwner(Protocol):
+    """What a handle needs of its controller, which may be in another process."""
 
-    def __init__(self, controller: "Controller", name: str) -> None:
+    @property
+    def robot(self) -> Robot: ...
+    @property
+    def config(self) -> Mapping[str, Any]: ...
+    @property
+    def tasks(self) -> list[str]: ...
+    @property
+    def signals(self) -> list[opspace_core.Signal]: ...
+    def send(self, name: str, values: ArrayLike, /) -> None: ...
+    def signal(self, name: str, /) -> Array: ...
+
+
+class Task:
+    """The handle of a task. `opspace.handles` has a subclass for each type, with more methods.
+
+    A target that is refused raises `ArgumentError`, and the old one stays.
+    """
+
+    def __init__(self, controller: TaskOwner, name: str) -> None:
         self.controller = controller
         self.name = name
         self._labels: dict[str, list[str]] = {}
+
+    @classmethod
+    def of(cls, link: "Link", name: str) -> Self:
+        """The handle of a task on any link. A task of another type is refused."""
+        task: object = link.task(name)
+        if isinstance(task, cls):
+            return task
+        if isinstance(task, Task) and type(task) is not Task:
+            raise cls.mismatch(task)
+        return cls(cast(TaskOwner, link), name)
+
+    @classmethod
+    def mismatch(cls, task: "Task") -> ArgumentError:
+        """The error for a task that was expected to have this class of handle."""
+        configured = task.controller.config[f"{task.name}.type"]
+        return ArgumentError(
+            f"the task '{task.name}' has the type {configured}, whose handle is"
+            f" {type(task).__name__}, not {cls.__name__}"
+        )
 
     def send(self, request: str, values: ArrayLike = ()) -> None:
         """Apply any of this task's requests."""
@@ -123,8 +161,7 @@ class Task:
     @property
     def pose(self) -> tuple[Array, Array]:
         """The measured position and quaternion, in the root frame."""
-        pose = self.signal("pose")
-        return pose[:3], pose[3:]
+        return self._pose("pose")
 
     @property
     def wrench(self) -> Array:
@@ -139,4 +176,22 @@ class Task:
     @property
     def settled(self) -> bool:
         """Whether the reference had reached the target at the last tick."""
-        return bool(self.signal("settled")[0])
+        return self._flag("settled")
+
+    def _number(self, signal: str) -> float:
+        return float(self.signal(signal)[0])
+
+    def _flag(self, signal: str) -> bool:
+        return bool(self.signal(signal)[0])
+
+    def _pose(self, signal: str) -> tuple[Array, Array]:
+        pose = self.signal(signal)
+        return pose[:3], pose[3:]
+
+    def _section(self, kind: str, name: str) -> str:
+        """The full name of a contact or a grasp, which the task lists under the plural."""
+        listed = self.controller.config[f"{self.name}.{kind}s"]
+        known = [listed] if isinstance(listed, str) else listed
+        if name not in known:
+            raise ArgumentError(opspace_core.unknown_name(kind, str(name), known))
+        return f"{self.name}.{name}"

@@ -72,7 +72,8 @@ class Inputs:
         self._controller.send(message.name, list(message.values))
 
     def _pose(self, task: str, message: Any) -> None:
-        self._controller.task(task).send("pose", self._frames.pose(message))
+        pose = self._frames.pose(message)
+        self._controller.task(task).set_pose(pose[:3], pose[3:])
 
     def _twist(self, task: str, message: Any) -> None:
         rotation = self._frames.locate(message.header.frame_id, message.header.stamp)[1]

@@ -2,13 +2,14 @@
 
 import secrets
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from opspace.errors import ArgumentError
+from opspace.handles import TaskT, handle
 from opspace.robot import Array
-from opspace.task import Task
+from opspace.task import Task, numbers
 
 import opspace
 import opspace_core
@@ -75,24 +76,31 @@ class RemoteController:
         """Without a `receipt`, neither `up_to_date` nor `take_refusal` knows of the request."""
         if name not in self._sizes:
             raise ArgumentError(opspace_core.unknown_name("request", name, list(self._sizes)))
-        numbers = np.asarray(values, dtype=float).ravel().tolist()
-        if len(numbers) not in self._sizes[name]:
-            raise ArgumentError(f"'{name}' does not take {len(numbers)} values")
+        given = numbers(values, name).tolist()
+        if len(given) not in self._sizes[name]:
+            raise ArgumentError(f"'{name}' does not take {len(given)} values")
         message = Request(name=name)
         if receipt:
             message.id = self._sent = self._sent + 1
             self._seen_when_sent = self.state.last_request
-        message.values.extend(numbers)  # The setter would refuse some of what the law can judge.
+        message.values.extend(given)  # The setter would refuse some of what the law can judge.
         self._publish(message)
 
-    def task(self, name: str) -> Task:
-        return Task(cast(opspace.Controller, self), self._twin.task(name).name)
+    @overload
+    def task(self, name: str) -> Task: ...
+    @overload
+    def task(self, name: str, kind: type[TaskT]) -> TaskT: ...
+    def task(self, name: str, kind: type[Task] = Task) -> Task:
+        return handle(self, name, kind)
 
     def tare(self) -> None:
         self.send("tare")
 
     def clear_fault(self) -> None:
         self.send("clear_fault")
+
+    def set_base_velocity(self, velocity: ArrayLike) -> None:
+        self.send("base_velocity", numbers(velocity, "velocity", 3))
 
     def set_parameter(self, name: str, value: Any) -> None:
         """The twin checks the value, and its recording shows how to ask for it."""

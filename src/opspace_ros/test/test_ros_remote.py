@@ -45,10 +45,13 @@ def remote(controller):
 def test_it_reads_and_asks_as_the_controller_itself_would(controller, remote):
     assert remote.time == controller.time and remote.task("tool").phase == "free"
     assert np.array_equal(remote.task("tool").pose[0], controller.task("tool").pose[0])
+    assert np.array_equal(remote.task("posture").reference, controller.task("posture").reference)
 
     def ask(link):
         link.set_parameter("tool.bandwidth", 20)
         link.task("posture").set_joints({"joint2": -0.5})
+        link.task("tool", opspace.MotionForceTask).set_wrench([0, 0, 10, 0, 0, 0])
+        link.set_base_velocity([0.1, 0, 0])
         link.tare()
 
     ask(remote)
@@ -56,6 +59,7 @@ def test_it_reads_and_asks_as_the_controller_itself_would(controller, remote):
     for message, (_, name, values) in zip(remote.sent, controller.drain()[1], strict=True):
         assert message.name == name and np.array_equal(message.values, values, equal_nan=True)
     for mistake in (
+        lambda: remote.task("tool", opspace.GuidedTask),
         lambda: remote.send("tool.pos", [0] * 7),
         lambda: remote.send("tool.pose", [0] * 3),
         lambda: remote.set_parameter("tool.bandwidth", -1),
@@ -64,7 +68,7 @@ def test_it_reads_and_asks_as_the_controller_itself_would(controller, remote):
     ):
         with pytest.raises(opspace.OpspaceError):
             mistake()
-    assert len(remote.sent) == 3
+    assert len(remote.sent) == 5
 
 
 def test_receipts_tell_old_states_and_other_clients_refusals_from_ours(remote):

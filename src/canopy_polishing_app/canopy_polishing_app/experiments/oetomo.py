@@ -46,9 +46,9 @@ def _drive(link: Link, path: Path) -> Steps:
     """Drive the base along a path by `cmd_vel`, as a joystick or a planner would."""
     start = link.time
     while (elapsed := link.time - start) < path.duration:
-        link.send("base_velocity", [*path.at(elapsed)[2][:2], 0.0])
+        link.set_base_velocity([*path.at(elapsed)[2][:2], 0.0])
         yield Status("drive", elapsed / path.duration)
-    link.send("base_velocity", np.zeros(3))
+    link.set_base_velocity(np.zeros(3))
 
 
 def _require_ellipse(trial: Trial, base: Array, name: str) -> None:

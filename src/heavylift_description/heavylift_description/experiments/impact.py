@@ -8,6 +8,7 @@ from opspace.sequence import Link, Steps, wait
 from opspace_sim.metrics import counted, largest
 
 from heavylift_description.plant import LEVEL, heavylift_run
+from opspace import GuidedTask
 from opspace_sim import Experiment, Metric, Part, Plant, Run, Trace, Trial, World, register
 
 _PUSH, _USER_GAIN = 100.0, 5.0
@@ -38,7 +39,7 @@ class _Scene(Part):
 def _sequence(link: Link) -> Steps:
     yield from wait(link, _PUSH_TIME - 0.2, "tare")
     link.tare()
-    link.task("tool").send("mode", [1])
+    GuidedTask.of(link, "tool").set_mode("insertion")
     yield from wait(link, _DURATION - link.time, "push")
 
 

@@ -13,6 +13,7 @@ from opspace_sim.metrics import largest
 from insertion_app.experiments.cells import CORNER
 from insertion_app.scenes import contact_force, lug_poses
 from insertion_app.sequence import enter_insertion_mode
+from opspace import GuidedTask
 from opspace_sim import Experiment, Metric, Run, Trace, Trial, register
 
 _PUSH = 10.0  # N
@@ -29,7 +30,7 @@ def _press(direction: ArrayLike, link: Link) -> Steps:
     yield from enter_insertion_mode(link, CORNER.plan)
     start = link.time
     while (elapsed := link.time - start) < _DURATION:
-        link.task("tool").send("handle_wrench", [*np.multiply(_PUSH, direction), 0, 0, 0])
+        GuidedTask.of(link, "tool").set_handle_wrench([*np.multiply(_PUSH, direction), 0, 0, 0])
         yield Status("settle" if elapsed < _DURATION - _STEADY else "steady")
 
 

@@ -52,15 +52,15 @@ def _runs(trial: Trial) -> list[Run]:
         yield from wait(link, 0.5, "hold")
 
     def sequence(link: Link) -> Steps:
-        task = link.task("box")
+        task = opspace.AugmentedObjectTask.of(link, "box")
         yield from wait(link, 0.4, "tare")
         link.tare()
         box.closed = True
-        task.send("hold", [1])
+        task.hold()
         task.set_pose(*path.at(0.0)[:2])
         for status in carry(link):
             if not steps or link.time - steps[-1] >= _STEP_TIME - 1e-6:
-                task.send("squeeze", [_SQUEEZES[len(steps) % 2]])
+                task.set_squeeze(_SQUEEZES[len(steps) % 2])
                 steps.append(link.time)
             yield status
 

@@ -8,7 +8,7 @@ import tomllib
 from pathlib import Path
 
 FROM_ROS = re.compile(r"libpinocchio|cmeel|xacro")
-TO_BUILD_AND_TEST = re.compile(r"nanobind|hypothesis")
+TO_BUILD_AND_TEST = re.compile(r"nanobind|hypothesis|rosbags")
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
 groups = [entry for group in project["dependency-groups"].values() for entry in group]

@@ -1,17 +1,23 @@
-"""Logs against rosbags' reader and writer, and against being cut short or damaged."""
+"""Logs against other readers and writers, and against being cut short or damaged."""
 
 import json
+import re
 import signal
 import struct
 import subprocess
 import sys
 import tracemalloc
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pytest
+from mcap.opcode import Opcode
+from mcap.reader import make_reader
+from mcap.writer import MCAP0_MAGIC, CompressionType, IndexType
+from mcap.writer import Writer as McapWriter
 from opspace.cli import main
-from opspace.log import Curve, Log, LogWriter, Plot, Shape, SurfaceMap, mcap
+from opspace.log import Curve, Log, LogWriter, Plot, Shape, SurfaceMap
 from opspace.log.replay import replay
 from opspace.report import write_report
 from recording import URDF, record_run
@@ -58,6 +64,35 @@ def rewrite(path, folder, change=lambda topic, message: message):
                 data = TYPES.serialize_cdr(message, source.msgtype)
                 writer.write(connections[source.topic], time, data)
     return folder
+
+
+def sort_by_time(path, copy, stamp=lambda topic, message: message.log_time, **options):
+    """A copy as `mcap sort` makes one, with an attachment and metadata thrown in."""
+    with path.open("rb") as source, copy.open("wb") as target:
+        writer, channels = McapWriter(target, **options), {}
+        writer.start("ros2")
+        writer.add_attachment(0, 0, "notes.txt", "text/plain", b"a note")
+        found = make_reader(source, validate_crcs=True).iter_messages(log_time_order=False)
+        for schema, channel, message in sorted(found, key=lambda m: stamp(m[1].topic, m[2])):
+            if channel.id not in channels:
+                kind = writer.register_schema(schema.name, schema.encoding, schema.data)
+                channels[channel.id] = writer.register_channel(channel.topic, "cdr", kind)
+            writer.add_message(channels[channel.id], message.log_time, message.data, 0)
+        writer.add_metadata("site", {"cell": "3"})
+        writer.finish()
+    return copy
+
+
+def contents(path):
+    log = Log(path)
+    runs = [
+        (
+            [run.name, run.duration, run.events, len(run.shapes), list(run.requests())],
+            {name: run.read(name) for name in run.columns | run.traces},
+        )
+        for run in log.runs
+    ]
+    return log.complete, log.results, [figure.title for _, figure in log.figures], runs
 
 
 def command(*arguments):
@@ -108,6 +143,84 @@ def test_another_writers_bag_replays_and_reports(recorded, tmp_path):
     assert command("replay", folder) == 0
     assert command("report", folder) == 0
     assert "Commanded efforts" in (folder / "bag.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"compression": CompressionType.LZ4, "chunk_size": 1},
+        {"compression": CompressionType.NONE, "enable_crcs": False, "index_types": IndexType.NONE},
+        {"use_chunking": False, "use_statistics": False, "repeat_channels": False},
+    ],
+)
+def test_a_log_sorted_by_time_holds_the_same_in_any_layout(options, tmp_path):
+    with LogWriter(path := tmp_path / "log.mcap") as log:
+        for name in ("first", "second"):
+            record_run(log, 250, name)
+            log.trace("late", np.arange(5000) * 1e-5, np.arange(5000))
+            log.event(0.01, name)
+    copy = sort_by_time(path, tmp_path / "sorted.mcap", **options)
+    np.testing.assert_equal(contents(copy), contents(path))
+    assert command("replay", copy) == 0
+
+
+def test_samples_may_come_before_the_note_that_declares_them(tmp_path):
+    """As in a sorted log of release 0.1.0, which stamped a note with the latest time so far."""
+
+    def notes_last(topic, message):
+        return message.log_time + 10**12 * (topic == "/opspace/notes")
+
+    copy = sort_by_time(FORMAT_1, tmp_path / "sorted.mcap", notes_last)
+    assert Log(copy).runs[0].traces
+    np.testing.assert_equal(contents(copy), contents(FORMAT_1))
+
+
+def as_another_version(recorded, folder, change):
+    """The log with the columns that `change` makes of a dict of (declaration, values)."""
+    run = Log(recorded[0]).runs[0]
+
+    def changed(first=0, count=0):
+        columns = {
+            name: [asdict(each), run.read(name)[1][first : first + count]]
+            for name, each in run.columns.items()
+        }
+        change(columns)
+        return columns.values()
+
+    def convert(topic, message):
+        if topic == "/opspace/run":
+            columns = {"columns": [declaration for declaration, _ in changed()]}
+            message.data = json.dumps(json.loads(message.data) | columns)
+        elif topic == "/opspace/ticks":
+            first = int(message.data[0])
+            rows = np.hstack([values for _, values in changed(first, 100)])
+            message.data = np.concatenate([[first], rows.ravel()])
+        return message
+
+    return rewrite(recorded[0], folder, convert)
+
+
+def test_replay_takes_faults_and_columns_by_name(recorded, tmp_path):
+    def older(columns):
+        fault, codes = columns["output.fault"]
+        fault["labels"] = [fault["labels"][0], "retired", *fault["labels"][1:]]
+        columns["output.fault"][1] = codes + (codes > 0)
+        del columns["input.acceleration"], columns["tool.pose"]
+        columns["input.period"] = columns.pop("input.period")
+
+    assert Log(recorded[0]).runs[0].read("output.fault")[1].any()
+    assert command("replay", as_another_version(recorded, tmp_path / "bag", older)) == 0
+
+
+def test_another_fault_under_the_same_code_is_a_difference(recorded, tmp_path, capsys):
+    def renamed(columns):
+        fault = columns["output.fault"][0]
+        fault["labels"] = [f"old_{label}" for label in fault["labels"]]
+
+    folder = as_another_version(recorded, tmp_path / "bag", renamed)
+    assert command("replay", folder, "--tolerance", "100") == 1
+    assert re.search(r"from tick 80: (\w+), where the log has old_\1", capsys.readouterr().out)
 
 
 def test_replay_finds_one_changed_bit(recorded, tmp_path, capsys):
@@ -197,8 +310,8 @@ def test_what_is_not_a_log_is_refused(tmp_path, capsys):
     huge = struct.pack("<QQQI", 0, 0, 2**40, 0) + bytes(12)
     contents = {
         "not a log": b"time,force\n",
-        "ends before its first run": mcap.MAGIC,
-        "the limit is": mcap.MAGIC + struct.pack("<BQ", mcap.CHUNK, len(huge)) + huge,
+        "ends before its first run": MCAP0_MAGIC,
+        "the limit is": MCAP0_MAGIC + struct.pack("<BQ", Opcode.CHUNK, len(huge)) + huge,
     }
     for message, content in contents.items():
         (tmp_path / "file").write_bytes(content)

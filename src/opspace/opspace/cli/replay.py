@@ -20,6 +20,7 @@ def replay(
     from rich.progress import Progress
 
     from opspace.log import Log
+    from opspace.log.replay import FAULT
     from opspace.log.replay import replay as replay_run
 
     if not tolerance >= 0:
@@ -41,8 +42,11 @@ def replay(
             tick = found.first_difference
             console.print(f"{name}commands differ from tick {tick:,} of {found.ticks:,}, by up to")
             for output, largest in found.largest.items():
-                if largest:
+                if largest and output != FAULT:
                     console.print(f"  {largest:.3g} in {output}")
+            if found.first_other_fault:
+                tick, old, new = found.first_other_fault
+                console.print(f"  another fault from tick {tick:,}: {new}, where the log has {old}")
             if run.version != __version__:
                 console.print(f"  The log was recorded by opspace {run.version}, another version.")
         if run.lost_ticks:

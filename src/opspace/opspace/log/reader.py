@@ -52,6 +52,9 @@ class Log:
                         f"{self.path} has a malformed message on {message.topic}: {error}"
                     ) from error
             self.complete = reader.complete
+        for run in self.runs if self.complete else ():
+            for name in run._undeclared:
+                raise FileError(f"{self.path} is malformed: no note declares the trace {name!r}")
         if not self.runs:
             cause = "opspace did not record it" if self.complete else "it ends before its first run"
             raise FileError(f"{self.path} has no message on {messages.RUN_TOPIC}: {cause}")
@@ -81,7 +84,7 @@ class Log:
     def _take_note(self, note: dict[str, Any], run: Run) -> None:
         match note["note"]:
             case "trace":
-                run.traces[note["name"]] = series_from(note)
+                run._declare(series_from(note))
             case "event":
                 run.events.append((float(note["time"]), str(note["text"])))
             case "scene":

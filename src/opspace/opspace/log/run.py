@@ -68,14 +68,29 @@ class Run:
         self._width = sum(column.size for column in self.columns.values())
         self._samples: dict[str, int] = defaultdict(int)
         self._places: dict[tuple[str, str], array[int]] = defaultdict(lambda: array("q"))
+        self._undeclared: set[str] = set()
+
+    def _declare(self, trace: Series) -> None:
+        """In a log that was sorted by time, a trace's samples may come before its note."""
+        self.traces[trace.name] = trace
+        if trace.name in self._undeclared:
+            self._undeclared.remove(trace.name)
+            for name, data in self._arrays(messages.TRACES_TOPIC, trace.name):
+                self._count_samples(name, data)
+
+    def _count_samples(self, name: str, data: Array) -> None:
+        rows = data.reshape(-1, 1 + self.traces[name].size)
+        self._samples[name] += len(rows)
+        self.duration = max(self.duration, float(rows[-1, 0]))
 
     def _index(self, message: Message) -> None:
         """Check a message of numbers, and remember its place in the file."""
         label, data = messages.unpack_array(message.data)
         if message.topic == messages.TRACES_TOPIC:
-            rows = data.reshape(-1, 1 + self.traces[label].size)
-            self._samples[label] += len(rows)
-            self.duration = max(self.duration, float(rows[-1, 0]))
+            if label in self.traces:
+                self._count_samples(label, data)
+            else:
+                self._undeclared.add(label)
         else:
             label, first = "", int(data[0])
             if message.topic == messages.TICKS_TOPIC:

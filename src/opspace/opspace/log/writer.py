@@ -45,7 +45,6 @@ class LogWriter:
         self._traces: dict[str, Series] = {}
         self._started = self._closed = False
         self._ticks = 0
-        self._held_values = 0
         self._origin = self._latest = 0  # The bag's clock, in ns, runs on from one run to the next.
 
     def __enter__(self) -> Self:
@@ -103,7 +102,9 @@ class LogWriter:
         if name not in self._traces:
             if len(labels) not in (0, size):
                 raise ArgumentError(f"trace {name!r}: {len(labels)} labels for {size} values")
-            self._note("trace", asdict(Series(name, size, unit, tuple(labels))))
+            # Stamped with the run's start, so that it precedes its samples in time order too.
+            note = {"note": "trace"} | asdict(Series(name, size, unit, tuple(labels)))
+            self._write_json(messages.NOTES_TOPIC, self._origin, note)
             self._traces[name] = Series(name, size)
         if size != self._traces[name].size:
             raise ArgumentError(f"trace {name!r} began with {self._traces[name].size} values a row")
@@ -130,7 +131,7 @@ class LogWriter:
         if self._closed:
             raise ArgumentError(f"{self.path} is closed")
         # Ticks get chunks of their own, so that reading a trace does not unpack them.
-        self._flush_chunk()
+        self._bag.flush()
         if self._controller is not None:
             self._record(self._controller)
 
@@ -150,7 +151,7 @@ class LogWriter:
             self._write_array(messages.REQUESTS_TOPIC, self._stamp(tick * period), name, data, 1)
         if self._standard is not None:
             self._standard.write(self._origin, self._ticks, ticks)
-        self._flush_chunk()
+        self._bag.flush()
         step = max(1, _MESSAGE_VALUES // ticks.shape[1])
         for start in range(0, len(ticks), step):
             rows = ticks[start : start + step]
@@ -158,11 +159,7 @@ class LogWriter:
             self._ticks += len(rows)
             stamp = self._stamp((self._ticks - 1) * period)
             self._write_array(messages.TICKS_TOPIC, stamp, "ticks", data, 1)
-        self._flush_chunk()
-
-    def _flush_chunk(self) -> None:
         self._bag.flush()
-        self._held_values = 0
 
     def _stamp(self, time: float) -> int:
         return self._origin + round(time * 1e9)
@@ -191,6 +188,3 @@ class LogWriter:
             self._channels[topic] = self._bag.add_channel(topic, type_name, definition, qos)
         self._bag.write(self._channels[topic], stamp, data)
         self._latest = max(self._latest, stamp)
-        self._held_values += len(data) // 8
-        if self._held_values >= _MESSAGE_VALUES:
-            self._flush_chunk()

@@ -5,11 +5,11 @@ from typing import Any
 
 from opspace.paths import through
 from opspace.sequence import Abort, Status
+from opspace.skills import STANDOFF, polish
 from opspace_ros.actions import Action, Job, serve_actions
 from opspace_ros.move_to_pose_server import MOVE_TO_POSE
 from opspace_ros.remote import RemoteController
 
-from canopy_polishing_app.sequence import STANDOFF, polish
 from opspace import MotionForceTask
 from opspace_msgs.action import Polish
 

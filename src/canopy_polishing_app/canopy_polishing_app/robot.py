@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from opspace.packages import share_directory
+from opspace.skills import STANDOFF, backed_off
 from opspace_sim.placement import reach
 
 import opspace
-from canopy_polishing_app.sequence import STANDOFF, backed_off
 
 ARM_JOINTS = [f"joint{number}" for number in range(1, 7)]
 BASE_JOINTS = ["base_x", "base_y", "base_yaw"]

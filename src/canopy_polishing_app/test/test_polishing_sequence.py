@@ -9,9 +9,9 @@ import pytest
 from canopy_polishing_app.measures import add_force
 from canopy_polishing_app.robot import config, puma_on_nomad, start_near
 from canopy_polishing_app.scene import Table
-from canopy_polishing_app.sequence import STANDOFF, polish
 from opspace.paths import raster, through
 from opspace.sequence import Sequencer, move_to_pose
+from opspace.skills import STANDOFF, polish
 
 from opspace_sim import Run, Trial, advance
 

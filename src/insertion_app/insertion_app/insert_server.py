@@ -5,13 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from opspace.sequence import Abort, Outcome, Status
+from opspace.skills import Plan, Progress, insert, supervise
 from opspace_ros.actions import Action, Job, serve_actions
 from opspace_ros.move_to_pose_server import MOVE_TO_POSE
 from opspace_ros.remote import RemoteController
 
-from insertion_app.guided import supervise
-from insertion_app.plan import Plan
-from insertion_app.sequence import Progress, insert
 from opspace_msgs.action import Insert
 
 _GOAL_KEYS = [

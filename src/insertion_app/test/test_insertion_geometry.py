@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from insertion_app.experiments.search import uncovered
 from insertion_app.geometry import Solid, box, overlap
-from insertion_app.spiral import spiral
+from opspace.skills.insertion.spiral import spiral
 from scipy.spatial.transform import Rotation
 
 from insertion_app import fixtures

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from insertion_app.experiments.cells import HOLE, RAIL, WING
 from insertion_app.gamepad import Gamepad
-from insertion_app.plan import Plan
 from opspace.packages import share_directory
+from opspace.skills import Plan
 
 from opspace import OpspaceError
 

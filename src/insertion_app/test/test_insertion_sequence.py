@@ -7,10 +7,9 @@ import pytest
 from insertion_app.experiments.by_operator import operated
 from insertion_app.experiments.cells import HOLE, RAIL, WING
 from insertion_app.geometry import box
-from insertion_app.guided import supervise
 from insertion_app.scenes import contact_force, lug_poses, verdict
-from insertion_app.sequence import Progress, insert
 from opspace.sequence import Sequencer, wait
+from opspace.skills import Progress, insert, supervise
 
 from opspace_sim import ForceSensor, Trial, simulate
 

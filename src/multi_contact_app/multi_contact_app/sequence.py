@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from opspace.paths import eased
-from opspace.sequence import Abort, Link, Status, Steps, wait, wait_until
+from opspace.sequence import Abort, Link, Status, Steps, wait_until
+from opspace.skills import touch
 
 from opspace import ContactTask, MotionForceTask, PostureTask
 
@@ -25,13 +26,6 @@ THREE_CONTACT_LEVELS: Levels = [
     (5, 5, 5),
 ]
 ONE_CONTACT_LEVELS: Levels = [(10,), (15,), (10,), (15,)]
-
-
-def _touch(link: Link, task: str, press: Callable[[], None]) -> Steps:
-    yield from wait(link, 0.3, "tare")
-    link.tare()
-    press()
-    yield from wait_until(link, lambda: link.task(task).phase == "contact", 10.0, "approach")
 
 
 def _step_through(
@@ -64,7 +58,7 @@ def _still_then_sliding(
         yield from wait_until(link, lambda: contacts.phase == "free", 5.0, "withdraw")
 
     try:
-        yield from _touch(link, "contacts", lambda: press(levels[0]))
+        yield from touch(link, "contacts", lambda: press(levels[0]))
         yield from _step_through(link, "still", levels, press)
         yield from _step_through(link, "sliding", levels, press, mover())
     except Abort:
@@ -118,5 +112,5 @@ def one_contact(link: Link) -> Steps:
     def press(level: Sequence[float]) -> None:
         link.task("tool").set_wrench([0, 0, level[0], 0, 0, 0])
 
-    yield from _touch(link, "tool", lambda: press(ONE_CONTACT_LEVELS[0]))
+    yield from touch(link, "tool", lambda: press(ONE_CONTACT_LEVELS[0]))
     yield from _step_through(link, "still", ONE_CONTACT_LEVELS, press)

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from opspace.log import Curve, Plot, SurfaceMap
 from opspace.paths import Path, eased, traced
+from opspace.skills import polish
 from opspace_sim.metrics import extent, largest
 from scipy.spatial.transform import Rotation
 
 from canopy_polishing_app.measures import FORCE, judge_polishing, pressing, review_polishing
 from canopy_polishing_app.robot import config, puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder
-from canopy_polishing_app.sequence import polish
 from opspace_sim import Experiment, Metric, MovingMount, Part, Run, Trace, Trial, register
 
 Array = NDArray[np.float64]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from opspace.log import Curve, Plot, SurfaceMap
 from opspace.paths import Path, traced
 from opspace.sequence import Link, Status, Steps, wait
+from opspace.skills import polish, press
 from opspace_sim.metrics import counted, extent, largest
 from scipy.spatial.transform import Rotation
 
@@ -20,7 +21,6 @@ from canopy_polishing_app.measures import (
 )
 from canopy_polishing_app.robot import config, puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder, Table
-from canopy_polishing_app.sequence import polish, press
 from opspace_sim import Experiment, Metric, Run, Trace, Trial, Watch, register
 
 Array = NDArray[np.float64]

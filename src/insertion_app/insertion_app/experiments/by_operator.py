@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from opspace.log import Curve, Plot
 from opspace.sequence import Link, Status, Steps, wait
+from opspace.skills.insertion.sequence import enter_insertion_mode
 
 from insertion_app.experiments.cells import HOLE, RAIL, WING, Cell
-from insertion_app.sequence import enter_insertion_mode
 from insertion_app.simulated_operator import Operator, Skill
 from opspace_sim import Experiment, Metric, Run, Trace, Trial, register
 

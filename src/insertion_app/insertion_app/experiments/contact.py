@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from opspace.log import Curve, Plot
 from opspace.sequence import Link, Status, Steps
+from opspace.skills.insertion.sequence import enter_insertion_mode
 from opspace_sim.metrics import largest
 
 from insertion_app.experiments.cells import CORNER
 from insertion_app.scenes import contact_force, lug_poses
-from insertion_app.sequence import enter_insertion_mode
 from opspace import GuidedTask
 from opspace_sim import Experiment, Metric, Run, Trace, Trial, register
 

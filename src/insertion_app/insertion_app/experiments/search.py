@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from opspace.log import Curve, Plot
 from opspace.sequence import Abort, Link, Steps
+from opspace.skills.insertion.sequence import Insertion, Progress, enter_insertion_mode
 from scipy.spatial import KDTree
 
 from insertion_app.experiments.cells import BARE_WING
 from insertion_app.geometry import Array
 from insertion_app.scenes import contact_force, lug_poses
-from insertion_app.sequence import Insertion, Progress, enter_insertion_mode
 from opspace_sim import Experiment, Metric, Run, Trace, Trial, register
 
 _RADIUS, _TOLERANCE = 0.025, 0.00318

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from opspace.skills import insert
 
 from insertion_app.experiments.cells import HOLE, RAIL, WING, Cell
 from insertion_app.geometry import Array
 from insertion_app.scenes import MAX_OVERLAP, lug_poses
-from insertion_app.sequence import insert
 from opspace_sim import Experiment, Metric, Run, Trace, Trial, register
 
 _SUCCESS_RATE = 0.95

@@ -10,7 +10,6 @@
   <exec_depend>opspace_controllers</exec_depend>
   <exec_depend>opspace_hardware</exec_depend>
   <exec_depend>opspace_ros</exec_depend>
-  <exec_depend>opspace_sim</exec_depend>
   <exec_depend>xacro</exec_depend>
 
   <export>

@@ -14,5 +14,4 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in ("config", "launch", "rviz", "urdf")),
     ],
-    entry_points={"opspace.experiments": [f"{NAME} = {NAME}.experiments"]},
 )

@@ -2,14 +2,13 @@
 <package format="3">
   <name>heavylift_description</name>
   <version>0.1.0</version>
-  <description>The heavy-lift manipulator of Becker (2006): description, gains, plant and experiments.</description>
+  <description>The heavy-lift manipulator of Becker (2006): description, gains and launch files.</description>
   <maintainer email="maintainers@users.noreply.opspace.example">Opspace maintainers</maintainer>
   <license>Apache-2.0</license>
 
   <exec_depend>opspace</exec_depend>
   <exec_depend>opspace_hardware</exec_depend>
   <exec_depend>opspace_ros</exec_depend>
-  <exec_depend>opspace_sim</exec_depend>
   <exec_depend>xacro</exec_depend>
 
   <export>

@@ -2,7 +2,7 @@
 <package format="3">
   <name>insertion_app</name>
   <version>0.1.0</version>
-  <description>Insertion of a payload, by a person at the handle or unaided.</description>
+  <description>The simulated robots and experiments of Becker (2006), and the insert action.</description>
   <maintainer email="maintainers@users.noreply.opspace.example">Opspace maintainers</maintainer>
   <license>Apache-2.0</license>
 

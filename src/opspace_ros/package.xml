@@ -2,7 +2,7 @@
 <package format="3">
   <name>opspace_ros</name>
   <version>0.1.0</version>
-  <description>The rclpy helpers that opspace's applications share, and the simulator as a node.</description>
+  <description>The rclpy helpers that opspace's applications share, and the launch of a robot.</description>
   <maintainer email="maintainers@users.noreply.opspace.example">Opspace maintainers</maintainer>
   <license>Apache-2.0</license>
 
@@ -15,13 +15,11 @@
   <exec_depend>opspace</exec_depend>
   <exec_depend>opspace_controllers</exec_depend>
   <exec_depend>opspace_msgs</exec_depend>
-  <exec_depend>opspace_sim</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>robot_state_publisher</exec_depend>
   <exec_depend>ros2action</exec_depend>
   <exec_depend>ros2launch</exec_depend>
-  <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rviz2</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>

@@ -6,13 +6,16 @@
   <maintainer email="maintainers@users.noreply.opspace.example">Opspace maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>nomad_xr4000_driver</exec_depend>
   <exec_depend>opspace</exec_depend>
   <exec_depend>opspace_hardware</exec_depend>
+  <exec_depend>opspace_msgs</exec_depend>
+  <exec_depend>opspace_ros</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -2,13 +2,12 @@
 <package format="3">
   <name>puma560_description</name>
   <version>0.1.0</version>
-  <description>The PUMA 560: description, gains and experiments.</description>
+  <description>The PUMA 560: description and gains.</description>
   <maintainer email="maintainers@users.noreply.opspace.example">Opspace maintainers</maintainer>
   <license>Apache-2.0</license>
 
   <exec_depend>opspace</exec_depend>
   <exec_depend>opspace_hardware</exec_depend>
-  <exec_depend>opspace_sim</exec_depend>
   <exec_depend>xacro</exec_depend>
 
   <export>

@@ -1,1 +1,1 @@
-"""The AdeptOne of Becker (2006): description, gains and experiments."""
+"""The AdeptOne of Becker (2006): description and gains."""

@@ -1,1 +1,1 @@
-"""The shipboard heavy-lift manipulator of Becker (2006): description, plant and experiments."""
+"""The shipboard heavy-lift manipulator of Becker (2006): description and gains."""

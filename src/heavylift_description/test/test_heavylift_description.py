@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from heavylift_description.plant import LEVEL, config, robot
+from heavylift_description.model import LEVEL, config, robot
 from numpy.testing import assert_allclose
 from opspace.config import load_config
 from opspace.packages import share_directory

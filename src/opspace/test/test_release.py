@@ -126,6 +126,8 @@ def test_the_plans_for_insertions_load():
 def test_the_nodes_still_spell_their_names(package):
     """This needs no ROS, so it only reads the sources. The ROS tests use the names."""
     files = [f for f in (ROOT / "src" / package).rglob("*") if f.suffix in (".py", ".cpp", ".hpp")]
+    if package == "opspace_ros":  # Two of its executables run the simulator's nodes.
+        files += (ROOT / "src" / "opspace_sim" / "opspace_sim" / "nodes").glob("*.py")
     text = "\n".join(file.read_text("utf-8") for file in files if file.parent.name != "test")
     words = set(re.findall(r"\w+", " ".join(re.findall(r'"[^"\n]*"', text))))
     words |= {start + end for start in words if start.endswith("_") for end in words}

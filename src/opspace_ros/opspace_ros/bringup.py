@@ -130,6 +130,8 @@ def robot_launch(
 
 def _actions(context: LaunchContext, robot: _Robot) -> list[Action]:
     given = context.launch_configurations
+    if given["hardware"] == "simulated":
+        setup_files.require_simulator()
     # The controller is built here too, so that a mistake stops the launch before anything starts.
     controller = _controller(robot, given)
     urdf = controller.robot.urdf

@@ -2,6 +2,7 @@
 
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
+from importlib.util import find_spec
 from typing import Any
 
 from opspace.config import Value
@@ -118,3 +119,13 @@ def manager_parameters(controller: opspace.Controller) -> dict[str, Any]:
     broadcaster = {"update_rate": round(controller.rate / divisor)}
     nodes = {"controller_manager": manager, CONTROLLER: law, BROADCASTER: broadcaster}
     return {f"/**/{node}": {"ros__parameters": values} for node, values in nodes.items()}
+
+
+def require_simulator() -> None:
+    """Refuse a simulated launch on a computer that has only what a real robot needs."""
+    for module in ("opspace_sim", "mujoco"):
+        if find_spec(module) is None:
+            raise opspace.ArgumentError(
+                f"hardware:=simulated needs '{module}', which is not installed:"
+                " install it, or launch with hardware:=real or hardware:=mock"
+            )

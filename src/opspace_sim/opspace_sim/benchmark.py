@@ -10,16 +10,11 @@ from numpy.typing import NDArray
 from opspace.sequence import STEP_RATE, Link, Sequencer, Steps, move_to_pose
 
 import opspace
-from opspace_sim.experiment import Run, Trial, find_experiment
+from opspace_sim.experiment import Run, Trial, experiments
 from opspace_sim.runner import advance
 from opspace_sim.serial_arm import bent_pose, serial_arm
 
 FORMAT = 1
-_EXPERIMENTS = {
-    "mobile polishing": "mobile-polishing",
-    "three contacts": "three-contacts",
-    "two arms": "two-arm-carry",
-}
 _SIZES = (6, 12, 18, 24, 30)
 
 
@@ -119,8 +114,8 @@ def _measure(name: str, run: Run, seconds: float, repeats: int) -> dict[str, Any
 def benchmark(seconds: float = 8.0, repeats: int = 5) -> dict[str, Any]:
     """Each case is simulated for `seconds`, then its ticks are replayed and timed in C++."""
     cases = [_measure("pose with posture", _pose_with_posture(7), seconds, repeats)]
-    for name, experiment_name in _EXPERIMENTS.items():
-        experiment = find_experiment(experiment_name)
+    timed = {each.benchmark: each for each in experiments().values() if each.benchmark}
+    for name, experiment in sorted(timed.items()):
         cases.append(_measure(name, experiment.runs(experiment.trial(0, {}))[0], seconds, repeats))
     growth = [
         _measure("pose with posture", _pose_with_posture(size), seconds / 4, repeats)

@@ -130,6 +130,8 @@ class Experiment:
     """Defaults of what `--set experiment.NAME=VALUE` may change."""
     judge_trials: Callable[[Sequence[Mapping[str, Any]]], Sequence[str]] | None = None
     """Gives the failures of a set of results, where it is not simply that each must pass."""
+    benchmark: str = ""
+    """If given, `opspace bench` times the first run, as a case of this name."""
 
     def trial(self, seed: int = 0, changes: Mapping[str, Any] | None = None) -> Trial:
         """Sort `--set` keys into plant scales, experiment settings and controller parameters."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from adept_bringup.plant import adept_run
+from insertion_app.robots.adept import adept_run
 from opspace.cli import main
 from opspace.log import Log, LogWriter
 from opspace.packages import share_directory

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import yaml
-from heavylift_description.plant import LEVEL, config, heavylift_run
+from insertion_app.robots.heavylift import LEVEL, config, heavylift_run
 from opspace.cli import main
 from opspace.packages import share_directory
 

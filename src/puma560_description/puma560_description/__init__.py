@@ -1,1 +1,1 @@
-"""The PUMA 560: its description, gains and experiments."""
+"""The PUMA 560: its description and gains."""

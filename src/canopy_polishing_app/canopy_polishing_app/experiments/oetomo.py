@@ -238,5 +238,6 @@ register(
         _polishing_runs,
         _judge_polishing,
         {"duration": 30.0},
+        benchmark="mobile polishing",
     )
 )

@@ -1,5 +1,5 @@
-"""The heavy-lift experiments that need no insertion scene. Importing this registers them."""
+"""Moved to `insertion_app.experiments.heavylift`."""
 
-from heavylift_description.experiments import friction, impact, ship_motion, transport
+from opspace.forwarding import forward
 
-__all__ = ["friction", "impact", "ship_motion", "transport"]
+__getattr__ = forward(__name__, "insertion_app.experiments.heavylift")

@@ -13,9 +13,8 @@ from opspace.sequence import Link, Steps
 from opspace.skills import Plan
 
 import opspace
-from adept_bringup import plant as adept
-from heavylift_description import plant as heavylift
 from insertion_app import fixtures
+from insertion_app.robots import adept, heavylift
 from insertion_app.scenes import MAX_OVERLAP, Scene, Verdict, contact_force, lug_poses, verdict
 from opspace_sim import Part, Run, Trace, Trial
 

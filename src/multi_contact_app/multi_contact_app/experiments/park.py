@@ -204,6 +204,7 @@ register(
         _THREE.runs,
         _THREE.judge,
         {"compare": True},
+        benchmark="three contacts",
     )
 )
 register(

@@ -121,5 +121,6 @@ register(
         ],
         _runs,
         _judge,
+        benchmark="two arms",
     )
 )

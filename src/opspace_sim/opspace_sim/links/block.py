@@ -5,14 +5,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 from numpy.typing import NDArray
+from opspace.forwarding import forward
 from scipy.spatial.transform import Rotation
 
 from opspace_sim.errors import SimulationError, unknown
+from opspace_sim.links.bases import find_base_link
 
 Array = NDArray[np.float64]
 
 DRIVE_LINK = "opspace_hardware/DriveLinkSystem"
-BASE_LINK = "nomad_xr4000_driver/Xr4000System"
 _SIMPLE = "transmission_interface/SimpleTransmission"
 _COUPLED = "opspace_hardware/CoupledTransmission"
 _STRUTS = "opspace_hardware/StrutTransmission"
@@ -76,8 +77,9 @@ class Block:
         if hardware is None:
             raise SimulationError(f"<ros2_control> '{element.get('name')}' has no <hardware>")
         self.plugin = hardware.findtext("plugin", "").strip()
-        port = 47101 if self.plugin == BASE_LINK else 47100
-        self.address = parameter(hardware, "address", f"127.0.0.1:{port}")
+        self.base_link = None if self.plugin == DRIVE_LINK else find_base_link(self.plugin)
+        address = self.base_link.address if self.base_link else "127.0.0.1:47100"
+        self.address = parameter(hardware, "address", address)
         self.timeout = float(numbers(hardware, "timeout", 1, "0.05")[0])
         self.joints = [joint.get("name", "") for joint in element.findall("joint")]
         self.sensors = []
@@ -130,7 +132,7 @@ class Block:
 
 
 def read_blocks(urdf: str) -> list[Block]:
-    """The components of a description that use one of the two links."""
+    """The components of a description that use the drive link or a base's link."""
     try:
         root = ElementTree.fromstring(urdf)
     except ElementTree.ParseError as error:
@@ -138,5 +140,9 @@ def read_blocks(urdf: str) -> list[Block]:
     return [
         Block(element)
         for element in root.findall("ros2_control")
-        if element.findtext("hardware/plugin", "").strip() in (DRIVE_LINK, BASE_LINK)
+        if (plugin := element.findtext("hardware/plugin", "").strip()) == DRIVE_LINK
+        or find_base_link(plugin)
     ]
+
+
+__getattr__ = forward(__name__, "canopy_polishing_app.base_link", "BASE_LINK")

@@ -1,12 +1,11 @@
-"""The plant, dressed as an I/O computer and as the base vendor's library."""
+"""The plant, dressed as an arm's I/O computer."""
 
 import logging
-import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from nomad_xr4000_driver.bridge import JOYSTICK, BaseState
+from opspace.forwarding import forward
 
 from opspace_hardware import DriveServer
 from opspace_sim.errors import SimulationError, unknown
@@ -19,7 +18,8 @@ _WRENCH = ["force.x", "force.y", "force.z", "torque.x", "torque.y", "torque.z"]
 _ACCELERATION = ["linear_acceleration.x", "linear_acceleration.y", "linear_acceleration.z"]
 
 
-def _indices(block: Block, known: Sequence[str], plant: "Plant", prefix: str) -> list[int]:
+def joint_indices(block: Block, known: Sequence[str], plant: "Plant", prefix: str) -> list[int]:
+    """Where the plant has each of a block's joints, which must be among `known`."""
     names = [name if name in known else name.removeprefix(prefix) for name in block.joints]
     for name in set(names) - set(known):
         raise unknown(f"joint of the plant for {block.plugin}", name, known)
@@ -34,7 +34,7 @@ class SimulatedArm:
             raise SimulationError(f"the drive link carries efforts; this arm takes {plant.drive}")
         self._plant, self._block = plant, block
         arm = [name for name in plant.joints if name not in plant.robot.base_joints]
-        self._joints = np.array(_indices(block, arm, plant, prefix))
+        self._joints = np.array(joint_indices(block, arm, plant, prefix))
         self._load_cells = 0
         self._sensors = [(sensor, self._source(sensor, prefix)) for sensor in block.sensors]
         self.server = DriveServer(len(block.joints), block.address, block.timeout)
@@ -71,42 +71,4 @@ class SimulatedArm:
         return commands is not None
 
 
-class SimulatedBase:
-    """The plant's base in the vendor's axes and whole units. Its acceleration is the plant's."""
-
-    def __init__(self, plant: "Plant", block: Block, prefix: str) -> None:
-        self.status = 0
-        """The status bits that it reports."""
-        self._plant = plant
-        self._joints = _indices(block, plant.robot.base_joints, plant, prefix)
-        if len(self._joints) != 3:
-            raise SimulationError("the base needs three joints: x, y and yaw")
-
-    def set_axes(self, velocity: Sequence[int], acceleration: Sequence[int]) -> None:
-        right, forward, turn = (value / 1000 for value in velocity)
-        self._plant.command_base([forward, -right, turn], body_frame=True)
-
-    def state(self) -> BaseState:
-        x, y, yaw = self._plant.q.take(self._joints).tolist()
-        vx, vy, turn = self._plant.v.take(self._joints).tolist()
-        cosine, sine = math.cos(yaw), math.sin(yaw)
-        position = (-y, x, yaw % math.tau)
-        velocity = (sine * vx - cosine * vy, cosine * vx + sine * vy, turn)
-        return BaseState(
-            [round(1000 * value) for value in position],
-            [round(1000 * value) for value in velocity],
-            self.status,
-        )
-
-
-class UnmeasuredBase:
-    """For a plant whose base is no part of the controlled robot, and moves as under a joystick.
-
-    Its odometry stays at zero, where the controller's model has locked the base's joints.
-    """
-
-    def set_axes(self, velocity: Sequence[int], acceleration: Sequence[int]) -> None:
-        """The joystick has the last word."""
-
-    def state(self) -> BaseState:
-        return BaseState([0, 0, 0], [0, 0, 0], JOYSTICK)
+__getattr__ = forward(__name__, "canopy_polishing_app.base_link", "SimulatedBase", "UnmeasuredBase")

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from nomad_xr4000_driver.bridge import PERIOD, Bridge
 from opspace_hardware.gate import Gate
 from opspace_hardware.packet import Mode, Packet
 
 from opspace_sim.errors import SimulationError
-from opspace_sim.links.block import BASE_LINK, DRIVE_LINK, read_blocks
-from opspace_sim.links.devices import SimulatedArm, SimulatedBase, UnmeasuredBase
+from opspace_sim.links.bases import BaseBridge
+from opspace_sim.links.block import DRIVE_LINK, read_blocks
+from opspace_sim.links.devices import SimulatedArm
 
 if TYPE_CHECKING:
     from opspace_sim.plant import Plant
@@ -53,27 +53,25 @@ class LinkServer:
     ) -> None:
         self.plant = plant
         self.arms: list[SimulatedArm] = []
-        self.bridge: Bridge | None = None
+        self.bridge: BaseBridge | None = None
         self._publish_clock = publish_clock
         self._clock = 0
         self._silent: dict[Gate, tuple[Packet, float]] = {}
         self._commanded = False
-        self._base_due = 0.0
+        self._base_due = self._base_period = 0.0
         blocks = read_blocks(urdf)
         if not blocks:
             raise SimulationError(
-                f"the description has no <ros2_control> block with {DRIVE_LINK} or {BASE_LINK}"
+                f"the description has no <ros2_control> block with {DRIVE_LINK} or a base's link"
             )
         with contextlib.ExitStack() as sockets:
             for block in blocks:
-                if block.plugin == DRIVE_LINK:
+                if block.base_link is None:
                     self.arms.append(SimulatedArm(plant, block, prefix))
                     sockets.enter_context(self.arms[-1].server)
                 else:
-                    self.base = (
-                        SimulatedBase(plant, block, prefix) if plant.base else UnmeasuredBase()
-                    )
-                    self.bridge = Bridge(self.base, block.address, block.timeout)
+                    self.base, self.bridge = block.base_link.serve(plant, block, prefix)
+                    self._base_period = block.base_link.period
                     sockets.enter_context(self.bridge)
             self._sockets = sockets.pop_all()
         self.addresses = [block.address for block in blocks]
@@ -101,7 +99,7 @@ class LinkServer:
         if self._publish_clock:
             self._wait_for_commands(self._publish_clock)
         if self.bridge and plant.time > self._base_due - 1e-9:
-            self._base_due = max(self._base_due + PERIOD, plant.time)
+            self._base_due = max(self._base_due + self._base_period, plant.time)
             self.bridge.step(plant.time)
         effort = np.zeros(len(plant.joints))
         driven = [arm.drive(effort) for arm in self.arms]
@@ -121,7 +119,7 @@ class LinkServer:
                     late.append(arm.server.socket)
             if self.bridge:
                 # The base is commanded at its own rate, whose phase is the controller's.
-                due = stamp - round(1e6 * PERIOD)
+                due = stamp - round(1e6 * self._base_period)
                 if self._awaits(self.bridge.gate, due, 0):
                     self.bridge.receive(now)
                     if self.bridge.socket and self._awaits(self.bridge.gate, due, 0):

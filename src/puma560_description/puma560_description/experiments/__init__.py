@@ -1,1 +1,1 @@
-"""Experiments on the PUMA 560 alone. Each module here is imported, and registers its own."""
+"""Moved to `canopy_polishing_app.experiments`."""

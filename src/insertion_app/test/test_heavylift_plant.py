@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from heavylift_description.plant import heavylift_run
+from insertion_app.robots.heavylift import heavylift_run
 from numpy.testing import assert_allclose
 
 import opspace

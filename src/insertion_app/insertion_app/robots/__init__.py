@@ -1,0 +1,1 @@
+"""The robots of Becker (2006) in the simulator."""

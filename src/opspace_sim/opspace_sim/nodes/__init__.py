@@ -1,0 +1,1 @@
+"""The simulator as ROS nodes. `opspace_ros` installs their executables."""

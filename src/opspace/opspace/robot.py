@@ -1,5 +1,6 @@
 """A robot's model: its kinematics, and its dynamics in joint and in task space."""
 
+import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -34,8 +35,18 @@ class TaskDynamics:
     """p = J̄ᵀ g."""
 
 
+class _Workspace(threading.local):
+    """A query sets the state and then reads from it, so each thread has dynamics of its own."""
+
+    def __init__(self, model: opspace_core.Model) -> None:
+        self.dynamics = opspace_core.Dynamics(model)
+
+
 class Robot:
-    """Every joint vector follows the order of `joints`, one number a joint."""
+    """Every joint vector follows the order of `joints`, one number a joint.
+
+    Threads may share a robot.
+    """
 
     def __init__(
         self, urdf: str, joints: Iterable[str] | None = None, gravity: ArrayLike | None = None
@@ -52,7 +63,7 @@ class Robot:
             raise ArgumentError("'urdf' must be the text of a URDF; for a file, use from_urdf")
         self.urdf = urdf
         self.model = opspace_core.Model(urdf, names, (0, 0, -9.81) if gravity is None else gravity)
-        self._dynamics = opspace_core.Dynamics(self.model)
+        self._workspace = _Workspace(self.model)
         self._joints = self.model.joints
         self.gravity: Array = self.model.gravity
         self.joints: list[str] = [joint.name for joint in self._joints]
@@ -138,5 +149,6 @@ class Robot:
         return self.model.frame(name)
 
     def _at(self, q: ArrayLike, v: ArrayLike | None = None) -> Any:
-        self._dynamics.update(q, np.zeros(len(self.joints)) if v is None else v, self.gravity)
-        return self._dynamics
+        dynamics = self._workspace.dynamics
+        dynamics.update(q, np.zeros(len(self.joints)) if v is None else v, self.gravity)
+        return dynamics

@@ -1,10 +1,13 @@
 """`opspace identify` on CSV files, however they were saved."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import yaml
 from opspace.cli import main
 from opspace.identify.spelling import decimal_mark, parse_number
+from opspace.identify.table import read_table
 from scipy.spatial.transform import Rotation
 
 TIME = np.arange(0, 12.6, 0.05)
@@ -157,3 +160,18 @@ def test_environment_from_a_table(identify):
         "mass": None,
     }
     assert "UNDETERMINED" in text
+
+
+def test_a_long_table_takes_a_few_times_its_size_and_keeps_its_rows(tmp_path):
+    count, path = 50_000, tmp_path / "long.csv"
+    path.write_text("a,b,other\n" + "".join(f"{n % 97},{n % 89},xy\n" for n in range(count)))
+    tracemalloc.start()
+    whole = read_table(path, lambda name: name in ("a", "b"), "a and b")
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 2 * path.stat().st_size
+    rows = np.arange(count)
+    wanted = (rows > 25_000) & (rows % 3 == 0)
+    part = whole.only(wanted)
+    np.testing.assert_array_equal(part.numbers(1, "number"), rows[wanted] % 89)
+    np.testing.assert_array_equal(part.lines, rows[wanted] + 2)

@@ -77,13 +77,12 @@ def from_table(path: Path, span: Span, robot: Robot | None) -> FrictionData:
         return FrictionData(from_motion(robot, time, q, effort), robot)
 
     if (index := COLUMNS.index(table, "joint")) is not None:
-        names = np.array([row[index] for row in table.rows])
-        if "" in names:
-            line = table.lines[int(np.argmax(names == ""))]
+        codes: dict[str, int] = {}
+        rows = np.fromiter((codes.setdefault(name, len(codes)) for name in table.cells(index)), int)
+        if "" in codes:
+            line = table.lines[int(np.argmax(rows == codes[""]))]
             raise FileError(f"{path}, line {line}: the joint's name is missing")
-        joints = {
-            name: _samples(table.only(names == name), "") for name in dict.fromkeys(names.tolist())
-        }
+        joints = {name: _samples(table.only(rows == code), "") for name, code in codes.items()}
     else:
         labels = COLUMNS.joints(table, "velocity")
         measured = COLUMNS.joints(table, "friction") + COLUMNS.joints(table, "effort")

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from array import array
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -24,17 +25,27 @@ from opspace.text import read_text
 
 MAX_BYTES = 64 * 2**20
 HEADER_LINES = 50  # the header must be among the first so many
+_BLOCK = 1 << 16  # cells or characters that are handled at a time
+_BETWEEN = "\0"  # No text file holds it.
 
 
 @dataclass
 class Table:
-    """The cells of a CSV file. Only the columns that are asked for must hold numbers."""
+    """The cells of a CSV file. Only the columns that are asked for must hold numbers.
+
+    A string for each cell would take twenty times the file's size, so `blocks` holds each known
+    column's cells joined into a few long strings. `lines` has each row's line in the file.
+    """
 
     path: Path
     headings: list[Heading]
-    rows: list[list[str]]
-    lines: list[int]
+    blocks: dict[int, list[str]]
+    lines: NDArray[np.int32]
     decimal: str | None
+
+    def cells(self, index: int) -> Iterator[str]:
+        """A column's text, row by row."""
+        return _cells(self.blocks[index])
 
     def find(self, accept: Callable[[str], bool]) -> int | None:
         """The index of the one column whose name `accept` takes, if there is one."""
@@ -48,8 +59,16 @@ class Table:
         """The same table with only some of its rows."""
         if not wanted.any():
             raise FileError(f"{self.path} has no rows in the range asked for")
-        rows, lines = list(compress(self.rows, wanted)), list(compress(self.lines, wanted))
-        return replace(self, rows=rows, lines=lines)
+        blocks: dict[int, list[str]] = {index: [] for index in self.blocks}
+        for index, kept in blocks.items():
+            start = 0
+            for block in self.blocks[index]:
+                end = start + block.count(_BETWEEN) + 1
+                if wanted[start:end].any():
+                    cells = compress(block.split(_BETWEEN), wanted[start:end].tolist())
+                    kept.append(_BETWEEN.join(cells))
+                start = end
+        return replace(self, blocks=blocks, lines=self.lines[wanted])
 
     def missing(self, what: str) -> FileError:
         """The error for a column that is needed and absent."""
@@ -59,14 +78,14 @@ class Table:
     def numbers(self, index: int, quantity: str) -> NDArray[np.float64]:
         """A column in SI units, NaN where a cell is empty."""
         heading = self.headings[index]
-        values = np.empty(len(self.rows))
+        values = np.empty(len(self.lines))
         try:
             factor = unit_factor(heading.unit, quantity)
         except ValueError as error:
             raise FileError(f"{self.path}, column {heading.text!r}: {error}") from None
-        for count, row in enumerate(self.rows):
+        for count, cell in enumerate(self.cells(index)):
             try:
-                values[count] = parse_number(row[index], self.decimal)
+                values[count] = parse_number(cell, self.decimal)
             except ValueError as error:
                 where = f"{self.path}, line {self.lines[count]}, column {heading.text!r}"
                 raise FileError(f"{where}: {error}") from None
@@ -83,8 +102,17 @@ def read_table(path: Path, known: Callable[[str], bool], example: str) -> Table:
     text = read_text(path, MAX_BYTES)
     delimiter, header_line, header = _find_header(path, text, known, example)
     headings = [parse_heading(cell) for cell in header]
+    blocks: dict[int, list[str]] = {
+        index: [] for index, heading in enumerate(headings) if known(heading.name)
+    }
     rows: list[list[str]] = []
-    lines = []
+    lines = array("i")
+
+    def pack_rows() -> None:
+        for index, column in blocks.items() if rows else ():
+            column.append(_BETWEEN.join([row[index] for row in rows]))
+        rows.clear()
+
     for line, row in _records(path, text, delimiter):
         if line <= header_line or row == header:
             continue
@@ -94,7 +122,7 @@ def read_table(path: Path, known: Callable[[str], bool], example: str) -> Table:
                 "with decimal commas, separate the cells by semicolons"
             )
         row = (row + [""] * len(header))[: len(header)]
-        if not rows and _is_unit_row(row):
+        if not lines and _is_unit_row(row):
             headings = [
                 Heading(heading.text, heading.name, cell.strip("()[]") or heading.unit)
                 for heading, cell in zip(headings, row, strict=True)
@@ -102,16 +130,31 @@ def read_table(path: Path, known: Callable[[str], bool], example: str) -> Table:
             continue
         rows.append(row)
         lines.append(line)
-    if not rows:
+        if len(rows) * len(header) >= _BLOCK:
+            pack_rows()
+    pack_rows()
+    if not lines:
         raise FileError(f"{path} has no data below its header on line {header_line}")
-    used = [index for index, heading in enumerate(headings) if known(heading.name)]
-    mark = decimal_mark((row[index] for row in rows for index in used), delimiter)
-    return Table(path, headings, rows, lines, mark)
+    mark = decimal_mark(chain.from_iterable(map(_cells, blocks.values())), delimiter)
+    return Table(path, headings, blocks, np.asarray(lines, dtype=np.int32), mark)
+
+
+def _cells(blocks: Sequence[str]) -> Iterator[str]:
+    return chain.from_iterable(block.split(_BETWEEN) for block in blocks)
+
+
+def _lines(text: str) -> Iterator[str]:
+    """A piece at a time, since a StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
 
 
 def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Line number and trimmed cells of each row that is neither empty nor a comment."""
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]

@@ -8,40 +8,28 @@ import numpy as np
 import yaml
 
 from opspace.errors import ConfigError
+from opspace.plain_yaml import MAX_NODES, TooLargeError, parse_yaml
 from opspace.text import PathLike, read_text
 
 Value = bool | float | str | list[float] | list[str]
 ConfigSource = PathLike | Mapping[str, Any]
 
 MAX_BYTES = 2**20
-_MAX_KEYS = 10_000
 _MAX_DEPTH = 12
 _WRAPPER = "ros__parameters"
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a key that is given twice, where PyYAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
-                if key.value in seen:
-                    raise yaml.YAMLError(
-                        f"the key '{key.value}' is given twice, on line {key.start_mark.line + 1}"
-                    )
-                seen.add(key.value)
-                key.tag = "tag:yaml.org,2002:str"  # A task may be called `on`.
-        return super().construct_mapping(node, deep)
-
-
 def load_config(source: ConfigSource) -> dict[str, Value]:
     """The keys of a YAML file or of a dict of the same shape. Their meaning is not checked here."""
-    tree = source if isinstance(source, Mapping) else _parse(source)
+    tree = source if isinstance(source, Mapping) else read_tree(source)
     flat: dict[str, Value] = {}
-    for count, (key, value) in enumerate(_leaves(tree, "")):
-        if count >= _MAX_KEYS:
-            raise ConfigError(f"the configuration has more than {_MAX_KEYS} keys")
+    entries = 0  # An alias repeats a list, so a short file can stand for a great many.
+    for key, value in _leaves(tree, ""):
+        entries += len(value) if isinstance(value, list | tuple) else 0
+        if len(flat) >= MAX_NODES:
+            raise ConfigError(f"the configuration has more than {MAX_NODES} keys")
+        if entries > MAX_NODES:
+            raise ConfigError(f"the configuration's lists have more than {MAX_NODES} entries")
         if key in flat:
             raise ConfigError(f"the key '{key}' is given twice")
         flat[key] = value
@@ -69,10 +57,13 @@ def to_value(key: str, value: Any) -> Value:
     raise ConfigError(f"'{key}' must be a number, a name, or a flat list of either")
 
 
-def _parse(path: PathLike) -> Mapping[str, Any]:
+def read_tree(path: PathLike) -> Mapping[str, Any]:
+    """A YAML file's keys and values, nested as they are written."""
     try:
-        tree = yaml.load(read_text(path, MAX_BYTES), _Loader)
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        tree = parse_yaml(read_text(path, MAX_BYTES))
+    except TooLargeError as error:
+        raise ConfigError(f"{path} {error}, which is the limit") from None
+    except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
         raise ConfigError(f"{path} is not valid YAML: {reason}") from None
     if not isinstance(tree, Mapping):

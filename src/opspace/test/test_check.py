@@ -8,6 +8,8 @@ import yaml
 from opspace.check import Level, check
 from opspace.cli import main
 
+import opspace
+
 ROBOTS = Path(sysconfig.get_path("purelib")) / "cmeel.prefix/share/example-robot-data/robots"
 UR5 = ROBOTS / "ur_description/urdf/ur5_robot.urdf"
 PANDA = ROBOTS / "panda_description/urdf/panda.urdf"
@@ -139,6 +141,69 @@ def test_the_managers_rate_must_be_the_controllers(tmp_path):
     (tmp_path / "c.yaml").write_text(yaml.safe_dump(wrapped))
     first = check(UR5, tmp_path / "c.yaml", start=START)[0]
     assert first.level is Level.ERROR and "would run it at 500" in first.problem
+
+
+def test_a_leading_zero_is_decimal_but_not_to_ros(tmp_path):
+    nodes = {"controller_manager": {"update_rate": 500}, "arm": CONFIG | {"rate": 500}}
+    wrapped = yaml.safe_dump({node: {"ros__parameters": keys} for node, keys in nodes.items()})
+    (tmp_path / "c.yaml").write_text(wrapped.replace("update_rate: 500", "update_rate: 0500"))
+    (found,) = [f for f in check(UR5, tmp_path / "c.yaml", start=START) if f.level < Level.NOTE]
+    assert found.level is Level.WARNING and "320 to a ROS node" in found.problem
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, ["forces in contact with the Active Observer, which is the default"]),
+        ({"tool.force_damping": 80}, ["PI law, not the Active Observer, because the configur"]),
+        ({"tool.force_damping": 80, "tool.force_law": "observer"}, ["Observer, as `tool.force_l"]),
+        ({"drive": "position"}, ["PI law, the default on a position drive"]),
+        ({"tool.force_axes": ["fz", "mx"]}, ["Observer", "moments in contact with the PI law"]),
+        ({"tool.force_axes": []}, []),
+    ],
+)
+def test_it_says_which_force_law_runs(tmp_path, changes, expected):
+    pressing = CONFIG | {"force_sensor.frame": "tool0", "tool.force_axes": ["fz"]}
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump(pressing | changes))
+    said = [f.problem for f in check(UR5, tmp_path / "c.yaml") if "in contact with" in f.problem]
+    assert all(words in problem for words, problem in zip(expected, said, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("", "needs the argument 'model', which has no default: give it with --arg model=VALUE"),
+        ('<xacro:arg name="model"/>', "needs the argument 'model'"),
+        ('<xacro:arg name="model" default="choose"/>', "defaults: model='choose'. Set one with"),
+    ],
+)
+@pytest.mark.parametrize("use", ["$(arg model)", "${xacro.arg('model')}"])
+def test_a_xacro_that_needs_an_argument(tmp_path, capsys, body, use, expected):
+    (tmp_path / "ur5.urdf").write_text(UR5.read_text())
+    (tmp_path / "arm.xacro").write_text(
+        '<robot name="arm" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+        f'{body}<xacro:include filename="{use}.urdf"/></robot>'
+    )
+    with pytest.raises(SystemExit, match="[12]"):
+        main(["check", str(tmp_path / "arm.xacro")])
+    assert expected in "".join(capsys.readouterr())
+    with pytest.raises(SystemExit, match="0"):
+        main(["check", str(tmp_path / "arm.xacro"), "--arg", "model=ur5"])
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ('<?xml version="1.0"?>\n<!-- <robot> -->\n<mujoco><worldbody/></mujoco>', "MJCF"),
+        ('<sdf version="1.9"><model name="arm"><link name="base"/></model></sdf>', "SDF"),
+    ],
+)
+def test_another_format_is_named(tmp_path, text, name):
+    (tmp_path / "arm.xml").write_text(text)
+    (found,) = check(tmp_path / "arm.xml")
+    assert name in found.problem and "Give the robot's URDF" in found.problem
+    with pytest.raises(opspace.ModelError, match=name):
+        opspace.Robot.from_urdf(tmp_path / "arm.xml")
 
 
 def test_missing_meshes_are_only_a_note(tmp_path):

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 import yaml
+from opspace.config import load_config
+from opspace_ros.setup_files import manager_parameters
+from opspace_sim.campaign import parse_changes
 from other_arms import ARMS, Bench, basic_config
 
 import opspace
@@ -47,6 +50,9 @@ def saved(tmp_path, text, encoding="utf-8"):
         ("30.0", "", "'tool.bandwidth'"),
         ("30.0", "[30, 30]", "'tool.bandwidth'.*length 6"),
         ("1000", "0", r"'rate'.*\[10, 20000\]"),
+        ("1000", "16:40", "'rate'.*'16:40'"),
+        ("30.0", "0:30.0", "'tool.bandwidth'.*'0:30.0'"),
+        ("30.0", "!!bool 3", "not valid YAML"),
         ("rate: 1000", "rate: 1000\nrate: 500", "'rate' is given twice, on line"),
         ("rate: 1000", "rate: [1000", "not valid YAML.*line"),
         ("rate:", "base: {joints: [elbow]}\nrate:", "base.joints.*mean 'elbow_joint'"),
@@ -75,6 +81,33 @@ def test_numbers_and_lists_are_read_as_meant(tmp_path, old, new):
     assert values(saved(tmp_path, CLEAN.replace(old, new))) == values(basic_config("tool0"))
 
 
+@pytest.mark.parametrize(
+    ("spelled", "meant"),
+    [
+        ("0500", 500.0),
+        ("-089", -89.0),
+        ("[010, 08, 1e1, -.5, +2., 1_000, 0x10]", [10.0, 8.0, 10.0, -0.5, 2.0, 1000.0, 16.0]),
+        ("'0500'", "0500"),
+        ("1:30", "1:30"),
+        ("2026-01-31", "2026-01-31"),
+        ("=", "="),
+        ("yes", True),
+        ("[on, no]", ["on", "no"]),
+        ("[007, 1.10, off, j2]", ["007", "1.10", "off", "j2"]),
+    ],
+)
+def test_the_traps_of_yaml_1_1(tmp_path, spelled, meant):
+    assert repr(load_config(saved(tmp_path, f"key: {spelled}"))) == repr({"key": meant})
+    assert parse_changes([f"key={{in: {spelled}}}"]) == {"key": {"in": meant}}
+
+
+def test_a_launch_gives_ros_the_number_and_not_its_spelling(tmp_path):
+    controller = opspace.Controller(ROBOT, saved(tmp_path, CLEAN.replace("1000", "0500")))
+    nodes = {name: node["ros__parameters"] for name, node in manager_parameters(controller).items()}
+    assert nodes["/**/controller_manager"]["update_rate"] == 500
+    assert nodes["/**/opspace_controller"]["rate"] == 500
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_file_reads_alike_however_it_was_saved(tmp_path, encoding):
     path = saved(tmp_path, f"# réglé à 30\n{CLEAN}".replace("\n", "\r\n"), encoding)
@@ -100,6 +133,25 @@ def test_oversized_files_are_refused(tmp_path):
     )
     with pytest.raises(opspace.ConfigError, match="more than 10000 keys"):
         opspace.Controller(ROBOT, saved(tmp_path, laughs))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        # The list is never closed: only a reader that stops early can fail to notice.
+        ("a: [" + "1," * 500_000, "more than 10000 keys and values"),
+        ("a: " + "[" * 500_000, "nested more than 50 deep"),
+        (f"a: &a {[1] * 6000}\nb: *a", "lists have more than 10000 entries"),
+        (
+            f"a: &a {dict.fromkeys(range(1000), 1)}\nb: {{<<: [{'*a,' * 200}]}}",
+            "merges more than 100000 keys",
+        ),
+    ],
+    ids=["list", "nesting", "aliases", "merges"],
+)
+def test_too_many_values_are_refused_before_all_are_read(tmp_path, text, message):
+    with pytest.raises(opspace.ConfigError, match=message):
+        load_config(saved(tmp_path, text))
 
 
 def test_a_refused_change_leaves_the_old_value():

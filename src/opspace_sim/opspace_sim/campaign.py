@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 from opspace.cli import console
+from opspace.plain_yaml import parse_yaml
 from opspace.sequence import Sequencer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
@@ -31,11 +32,11 @@ def parse_changes(texts: Iterable[str]) -> dict[str, Any]:
         if not (key and equals and value):
             raise SimulationError(f"--set takes KEY=VALUE, not '{text}'")
         try:
-            changes[key] = yaml.safe_load(value)
+            changes[key] = parse_yaml(value)
         except yaml.YAMLError as error:
             raise SimulationError(f"cannot read the value in --set '{text}'") from error
         if isinstance(changes[key], str):
-            with suppress(ValueError):  # YAML 1.1 reads 1e4 as text
+            with suppress(ValueError):  # YAML spells infinity .inf
                 changes[key] = float(value)
     return changes
 

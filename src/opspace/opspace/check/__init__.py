@@ -42,6 +42,7 @@ def check(
         text = read_urdf(urdf, mappings)
         keys = None if config is None else load_config(config)
         findings += configuration.check_manager(config, keys or {})
+        findings += configuration.check_leading_zeros(config)
         for finding in _findings(Path(urdf), text, keys, frame, start):
             findings.append(finding)
     except (FileError, ArgumentError):
@@ -85,6 +86,7 @@ def _findings(
     yield from configuration.check_bandwidths(controller)
     yield from configuration.check_frames(controller, tree)
     yield from configuration.check_force_sensors(controller, tree)
+    yield from configuration.check_force_laws(controller)
     yield from configuration.check_interfaces(controller, tree)
     yield from description.check_motors(robot)
     pose, origin = configuration.start_pose(controller, tree, start)

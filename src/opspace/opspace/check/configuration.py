@@ -1,5 +1,6 @@
 """Checks of a configuration that the controller accepts, for what it would still get wrong."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from opspace import Controller
 from opspace.check.base import mobile_base
 from opspace.check.description import mass_of
 from opspace.check.finding import Finding, Level, listing
+from opspace.config import read_tree
 from opspace.robot import Array
 from opspace.task import numbers
 from opspace.text import PathLike, read_text
@@ -18,6 +20,8 @@ from opspace.tree import Tree
 # A critically damped loop of bandwidth ω crosses over at 2.06 ω with a phase margin of 76°. The
 # hold, a command one tick late and an estimated velocity delay it by about this many ticks.
 _DELAY = 2.5
+_PI_GAINS = ("proportional", "integral", "damping", "target_bandwidth")
+_LAWS = {"observer": "the Active Observer", "pi": "the PI law"}
 ZERO_POSE = "the zero pose (give yours with --start)"
 
 
@@ -51,7 +55,7 @@ def _freedom(controller: Controller, frame: str) -> int:
 
 def check_manager(path: PathLike | None, config: Mapping[str, Any]) -> Iterator[Finding]:
     """The file may also hold controller_manager's rate, which must be the controller's."""
-    nodes = {} if path is None else yaml.safe_load(read_text(path))
+    nodes = {} if path is None else read_tree(path)
     for name, node in nodes.items():
         if not str(name).endswith("controller_manager"):
             continue
@@ -64,6 +68,57 @@ def check_manager(path: PathLike | None, config: Mapping[str, Any]) -> Iterator[
         if actual != rate:
             problem = f"`rate` is {rate:g} Hz, but controller_manager would run it at {actual:g}."
             yield Finding(Level.ERROR, problem, "Make `rate` and `update_rate` equal.")
+
+
+def check_leading_zeros(path: PathLike | None) -> Iterator[Finding]:
+    """A file with ROS's wrapping may also go straight to ROS, whose parser takes 0500 for octal."""
+    text = "" if path is None else read_text(path)
+    for token in yaml.scan(text if "ros__parameters" in text else ""):
+        spelled = token.value if isinstance(token, yaml.ScalarToken) and token.plain else ""
+        if re.fullmatch(r"[-+]?0[0-7]{2,18}", spelled) and int(spelled, 8) != int(spelled):
+            yield Finding(
+                Level.WARNING,
+                f"{spelled} on line {token.start_mark.line + 1} is {int(spelled)} to opspace and "
+                f"its launch files, but {int(spelled, 8)} to a ROS node that is given the file.",
+                f"Write {int(spelled)}.",
+            )
+
+
+def check_force_laws(controller: Controller) -> Iterator[Finding]:
+    """Says which law runs, since a gain chooses PI just by being given."""
+    values, config = _values(controller), controller.config
+    for task in controller.tasks:
+        for kind in ("force", "moment"):
+            key = f"{task}.{kind}_law"
+            gains = [name for gain in _PI_GAINS if (name := f"{task}.{kind}_{gain}") in config]
+            if key not in values or not (gains or _has_axes(values, task, kind)):
+                continue
+            runs = (
+                f"`{task}` controls {kind}s in contact with {_LAWS.get(values[key], values[key])}"
+            )
+            given = ", ".join(f"`{name}`" for name in gains)
+            if key in config:
+                idle = gains and values[key] == "observer"
+                remedy = f"Only an axis whose target is zero uses {given}." if idle else ""
+                yield Finding(Level.NOTE, f"{runs}, as `{key}` says.", remedy)
+            elif values[key] != "pi" or kind == "moment":
+                yield Finding(Level.NOTE, f"{runs}, which is the default.")
+            elif controller.drive != "effort":
+                yield Finding(Level.NOTE, f"{runs}, the default on a {controller.drive} drive.")
+            else:
+                yield Finding(
+                    Level.NOTE,
+                    f"{runs}, not the Active Observer, because the configuration gives {given}.",
+                    f"Any of PI's gains chooses it, even at its default value. Set `{key}` to `pi` "
+                    "or `observer` to choose yourself.",
+                )
+
+
+def _has_axes(values: Mapping[str, Any], task: str, kind: str) -> bool:
+    if f"{task}.force_axes" in values:
+        return any(axis[0] == kind[0] for axis in values[f"{task}.force_axes"])
+    shapes = [values[f"{task}.{name}.kind"] for name in values.get(f"{task}.contacts", ())]
+    return kind == "force" or any(shape != "point" for shape in shapes)
 
 
 def check_bandwidths(controller: Controller) -> Iterator[Finding]:

@@ -17,6 +17,11 @@ ConfigSource = PathLike | Mapping[str, Any]
 MAX_BYTES = 2**20
 _MAX_DEPTH = 12
 _WRAPPER = "ros__parameters"
+_PASTED = {
+    "\t": "It has tabs: use spaces",
+    "\u00a0": "It has no-break spaces, as text from a web page may: use plain ones",
+    "```": "It has lines of ```: delete them",
+}
 
 
 def load_config(source: ConfigSource) -> dict[str, Value]:
@@ -59,13 +64,15 @@ def to_value(key: str, value: Any) -> Value:
 
 def read_tree(path: PathLike) -> Mapping[str, Any]:
     """A YAML file's keys and values, nested as they are written."""
+    text = read_text(path, MAX_BYTES)
     try:
-        tree = parse_yaml(read_text(path, MAX_BYTES))
+        tree = parse_yaml(text)
     except TooLargeError as error:
         raise ConfigError(f"{path} {error}, which is the limit") from None
     except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
-        raise ConfigError(f"{path} is not valid YAML: {reason}") from None
+        hints = "".join(f". {hint}" for sign, hint in _PASTED.items() if sign in text)
+        raise ConfigError(f"{path} is not valid YAML: {reason}{hints}") from None
     if not isinstance(tree, Mapping):
         raise ConfigError(f"{path} must hold keys and values, such as 'tasks: [tool]'")
     return tree

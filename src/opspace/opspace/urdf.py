@@ -104,13 +104,14 @@ def _explain(path: Path, error: Exception, unset: Mapping[str, str | None]) -> O
             f"give it {_HOW_TO_GIVE.format(needed[0])}"
         )
     message = str(error) if isinstance(error, OpspaceError) else f"{path}: xacro failed: {error}"
+    message = re.sub(r" *\n", ", ", message)
     if unset:
         # Those whose default shows in the message are the likely cause.
-        names = sorted(unset, key=lambda name: not (unset[name] and str(unset[name]) in message))
+        names = [name for name, value in unset.items() if value and value in message] or [*unset]
         listed = ", ".join(f"{name}='{unset[name]}'" for name in names[:8])
         more = f" and {len(names) - 8} more" if len(names) > 8 else ""
         message += (
-            f". These arguments were left at their defaults: {listed}{more}. "
+            f". Arguments left at their defaults: {listed}{more}. "
             f"Set one {_HOW_TO_GIVE.format('NAME')}"
         )
     return (type(error) if isinstance(error, OpspaceError) else ModelError)(message)

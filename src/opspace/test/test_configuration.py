@@ -50,6 +50,8 @@ def saved(tmp_path, text, encoding="utf-8"):
         ("30.0", "", "'tool.bandwidth'"),
         ("30.0", "[30, 30]", "'tool.bandwidth'.*length 6"),
         ("1000", "0", r"'rate'.*\[10, 20000\]"),
+        ("  bandwidth", "\tbandwidth", "not valid YAML.*It has tabs"),
+        ("rate: ", "rate:\u00a0", "not valid YAML.*no-break spaces"),
         ("1000", "16:40", "'rate'.*'16:40'"),
         ("30.0", "0:30.0", "'tool.bandwidth'.*'0:30.0'"),
         ("30.0", "!!bool 3", "not valid YAML"),

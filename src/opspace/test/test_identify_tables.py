@@ -175,3 +175,8 @@ def test_a_long_table_takes_a_few_times_its_size_and_keeps_its_rows(tmp_path):
     part = whole.only(wanted)
     np.testing.assert_array_equal(part.numbers(1, "number"), rows[wanted] % 89)
     np.testing.assert_array_equal(part.lines, rows[wanted] + 2)
+
+
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(identify):
+    spoilt = CLEAN.replace("\n0.050000,", "\n#DIV/0!,")
+    assert "line 3, column 'time': '#DIV/0!' is not a number" in identify(spoilt, code=2)

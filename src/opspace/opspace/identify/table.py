@@ -158,10 +158,15 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            if any(cells) and not (cells[0].startswith("#") and cells[0].lower() not in MISSING):
+            if any(cells) and not _is_comment(cells[0]):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise FileError(f"{path}, line {reader.line_num}: {error}; is a quote left open?") from None
+
+
+def _is_comment(cell: str) -> bool:
+    """A spreadsheet's errors, such as #DIV/0!, start like comments."""
+    return cell[:1] == "#" and not (cell.lower() in MISSING or re.fullmatch(r"#[A-Z/0]+[!?]", cell))
 
 
 def _find_header(

@@ -7,17 +7,27 @@ from opspace_sim.mount import MovingMount
 from opspace_sim.plant import Plant
 from opspace_sim.runner import advance, run_experiment, simulate
 from opspace_sim.scales import declare_scale
-from opspace_sim.sensors import Accelerometer, ForceSensor, LoadCells
-from opspace_sim.surface import FlatSurface
+from opspace_sim.sensors import (
+    Accelerometer,
+    ForceSensor,
+    JointTorqueSensors,
+    LoadCells,
+    TwinForceSensor,
+)
+from opspace_sim.surface import ElasticSurface, FlatSurface
 from opspace_sim.trace import Trace
+from opspace_sim.twin import Twin
+from opspace_sim.twin_plant import TwinPlant
 from opspace_sim.world import Part, Watch, World
 
 __all__ = [
     "Accelerometer",
+    "ElasticSurface",
     "Experiment",
     "FlatSurface",
     "ForceSensor",
     "Friction",
+    "JointTorqueSensors",
     "LoadCells",
     "Metric",
     "MovingMount",
@@ -27,6 +37,9 @@ __all__ = [
     "SimulationError",
     "Trace",
     "Trial",
+    "Twin",
+    "TwinForceSensor",
+    "TwinPlant",
     "Watch",
     "World",
     "advance",

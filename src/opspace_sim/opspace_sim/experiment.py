@@ -18,8 +18,10 @@ from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.friction import Friction
 from opspace_sim.plant import Plant
 from opspace_sim.scales import check_scales
-from opspace_sim.sensors import ForceSensor
+from opspace_sim.sensors import ForceSensor, JointTorqueSensors, TwinForceSensor
 from opspace_sim.trace import Trace
+from opspace_sim.twin import Twin
+from opspace_sim.twin_plant import TwinPlant
 from opspace_sim.world import Part, World
 
 if TYPE_CHECKING:
@@ -84,6 +86,9 @@ class Run:
     timestep: float = 0.001
     mass_error: float = 0.05
     friction: Callable[[World], Friction] = Friction
+    adds_gravity: bool = False
+    twin: Twin | None = None
+    """Makes the plant a `TwinPlant`, which has its own values for the four fields above."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.duration <= LONGEST_RUN:
@@ -96,16 +101,24 @@ class Run:
         return controller
 
     def plant(self, trial: Trial, controller: "opspace.Controller") -> Plant:
-        """The plant, with a default sensor for each of the controller's that `parts` lacks."""
+        """The plant, with a default sensor for each of the controller's that `parts` lacks.
+
+        Joint torque sensors among the parts take the place of all force sensors.
+        """
         given = {part.name: part for part in self.parts if isinstance(part, ForceSensor)}
-        sensors = [
-            given.get(name) or ForceSensor(frame, name)
-            for name, frame in controller.force_sensors.items()
-        ]
+        default = TwinForceSensor if self.twin else ForceSensor
+        parts = [part for part in self.parts if not isinstance(part, ForceSensor)]
+        if not any(isinstance(part, JointTorqueSensors) for part in parts):
+            sensors = controller.force_sensors.items()
+            parts += [given.get(name) or default(frame, name) for name, frame in sensors]
+        if self.twin:
+            return TwinPlant(
+                self.robot, self.start, self.twin, parts, seed=trial.seed, scales=trial.scales
+            )
         return Plant(
             self.robot,
             self.start,
-            [*(part for part in self.parts if not isinstance(part, ForceSensor)), *sensors],
+            parts,
             seed=trial.seed,
             scales=trial.scales,
             rate=controller.rate,
@@ -113,6 +126,7 @@ class Run:
             drive=controller.drive,
             mass_error=self.mass_error,
             friction=self.friction,
+            adds_gravity=self.adds_gravity,
         )
 
 

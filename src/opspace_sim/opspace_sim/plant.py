@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 _DEFAULT_ENCODER = 2 * np.pi / 2**20
-_BRAKE = 1e9
+BRAKE = 1e9
 
 # Without a handler, MuJoCo writes its warnings to a file in the working directory.
 mujoco.set_mju_user_warning(logging.getLogger(__name__).warning)
@@ -33,8 +33,9 @@ mujoco.set_mju_user_warning(logging.getLogger(__name__).warning)
 class Plant:
     """A robot that differs from its description as a real one would, by draws from `seed`.
 
-    A controller may read `q`, `v`, `wrench`, `acceleration` and `load_cells`. All else is the
-    truth, for parts and metrics alone. Joint vectors follow `robot.joints`.
+    A controller may read `q`, `v`, `wrench`, `acceleration`, `load_cells` and `joint_torques`.
+    All else is the truth, for parts and metrics alone. Joint vectors follow `robot.joints`.
+    With `adds_gravity`, an effort drive adds the weight of the arm as it is described.
     """
 
     q: Array
@@ -57,7 +58,9 @@ class Plant:
         drive: str = "effort",
         mass_error: float = 0.05,
         friction: Callable[[World], Friction] = Friction,
+        adds_gravity: bool = False,
     ) -> None:
+        self.adds_gravity = adds_gravity and drive == "effort"
         self.robot, self.joints, self.drive = robot, list(robot.joints), drive
         start = np.array(start, dtype=float)
         if start.shape != (len(self.joints),) or not np.isfinite(start).all():
@@ -134,18 +137,24 @@ class Plant:
         for _ in self._substeps:
             if self.brakes:
                 self._motors[:] = 0
-                self._friction_loss[self._dofs] = _BRAKE * self._arm
+                self._friction_loss[self._dofs] = BRAKE * self._arm
             else:
                 self._motors[:] = self._servo.effort() if self._servo else due
                 self._friction_loss[self._dofs] = self.friction.dry(self, self._qvel[self._dofs])
             for step in self._stepping:
                 step(self)
             mujoco.mj_step(self.model, self.data)
-            self.steps += 1
-            if len(self._userdata):
-                np.concatenate((self._sensordata, self._userdata), out=self.trace.next_row())
-            else:
-                self.trace.next_row()[:] = self._sensordata
+            self._record()
+        self._sense()
+
+    def _record(self) -> None:
+        self.steps += 1
+        if len(self._userdata):
+            np.concatenate((self._sensordata, self._userdata), out=self.trace.next_row())
+        else:
+            self.trace.next_row()[:] = self._sensordata
+
+    def _sense(self) -> None:
         previous = self.q
         self.q = np.rint(self._qpos[self._positions] / self._count) * self._count
         self.v = self._memory * self.v + self._gain * (self.q - previous)
@@ -174,23 +183,18 @@ class Plant:
             return max(0.01, 1 + mass_error * world.scale("mass_error") * draw)
 
         for body in spec.bodies[1:]:
-            body.mass *= error(f"mass of {body.name}")
+            factor = error(f"mass of {body.name}")
+            body.mass *= factor
+            body.gravcomp = self.adds_gravity / factor
             body.inertia = body.inertia * error(f"inertia of {body.name}")
         motor_inertia = robot.joint_property("motor_inertia", 0.0)
         if self.drive != "effort":
             motor_inertia = np.where(motor_inertia > 0, motor_inertia, assumed_rotors(robot))
         for index, name in enumerate(self.joints):
-            joint = spec.joint(name)
-            joint.armature = motor_inertia[index] * error(f"motor of {name}")
-            joint.damping[0] = self.friction.viscous[index]
-            # The stiffest constraint MuJoCo allows: it stops the joint within one step.
-            joint.frictionloss = float(self._arm[index])
-            joint.solimp_friction = RIGID_SOLIMP
-            joint.solref_friction = (2 * self.timestep, 1)
-            limit = min(robot.effort_limit[index], 1e12) if self._arm[index] else 1e-12
-            spec.add_actuator(
-                name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT, ctrlrange=(-limit, limit)
-            )
+            self._add_drive(index, motor_inertia[index] * error(f"motor of {name}"))
+            if self.adds_gravity and self._arm[index]:
+                limit = min(robot.effort_limit[index], 1e12)
+                spec.joint(name).actgravcomp, spec.joint(name).actfrcrange = True, (-limit, limit)
         sensor, kind = mujoco.mjtSensor, mujoco.mjtObj
         for channel, sensor_type, object_type, names in (
             ("q", sensor.mjSENS_JOINTPOS, kind.mjOBJ_JOINT, self.joints),
@@ -215,6 +219,20 @@ class Plant:
         calibrate_contacts(model, world.contacts)
         return model
 
+    def _add_drive(self, index: int, motor_inertia: float) -> None:
+        spec, name = self.world.spec, self.joints[index]
+        joint = spec.joint(name)
+        joint.armature = motor_inertia
+        joint.damping[0] = self.friction.viscous[index]
+        # The stiffest constraint MuJoCo allows: it stops the joint within one step.
+        joint.frictionloss = float(self._arm[index])
+        joint.solimp_friction = RIGID_SOLIMP
+        joint.solref_friction = (2 * self.timestep, 1)
+        limit = min(self.robot.effort_limit[index], 1e12) if self._arm[index] else 1e-12
+        spec.add_actuator(
+            name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT, ctrlrange=(-limit, limit)
+        )
+
     def _columns(self, channel: str) -> list[int]:
         if channel not in self.world.watched:
             raise unknown("channel", channel, self.world.watched)
@@ -230,7 +248,7 @@ class Plant:
         self._friction_loss, self._motors = model.dof_frictionloss, data.ctrl[: len(self.joints)]
         self._addresses = np.array([model.joint(name).qposadr[0] for name in self.joints])
         self.dofs = np.array([model.joint(name).dofadr[0] for name in self.joints])
-        self._positions, self._dofs = _fast_index(self._addresses), _fast_index(self.dofs)
+        self._positions, self._dofs = fast_index(self._addresses), fast_index(self.dofs)
         data.qpos[self._addresses] = start
         for mimic in np.flatnonzero(model.eq_type == mujoco.mjtEq.mjEQ_JOINT):
             if model.eq_obj2id[mimic] >= 0:
@@ -250,28 +268,46 @@ class Plant:
         """One row for each of `force_sensors`, overwritten every tick; None if there are none."""
         self.acceleration: Array | None = None
         self.load_cells: Array | None = None
-        resolution = self.robot.joint_property("encoder_resolution", _DEFAULT_ENCODER)
+        self.joint_torques: Array | None = None
+        resolution, cutoff = self._encoders()
         self._count = np.maximum(resolution * world.scale("encoder"), 1e-14)
-        cutoff = self.robot.joint_property("velocity_cutoff", 1e9)
         self._memory = np.exp(-2 * np.pi * cutoff * self.period)
         self._gain = (1 - self._memory) / self.period
         self.q = np.rint(start / self._count) * self._count
         self.v = np.zeros_like(start)
 
+        self._settle()
         mujoco.mj_forward(model, data)
         for part in self.parts:
             part.start(self)
         self._stepping = [p.step for p in self.parts if type(p).step is not Part.step]
         self._sensing = [p.sense for p in self.parts if type(p).sense is not Part.sense]
-        self._friction_loss[self._dofs] = _BRAKE * self._arm
+        self._friction_loss[self._dofs] = BRAKE * self._arm
         mujoco.mj_forward(model, data)
         for sense in self._sensing:
             sense(self)
+        self._start_drives(start)
+
+    def _encoders(self) -> tuple[Array, Array]:
+        """The size of a count, and the cutoff of the velocity's filter in Hz."""
+        stated = self.robot.joint_property
+        return stated("encoder_resolution", _DEFAULT_ENCODER), stated("velocity_cutoff", 1e9)
+
+    def _settle(self) -> None:
+        """Bring any state beside the joints' positions to rest, before the parts start."""
+
+    def _holding_effort(self) -> Array:
+        effort: Array = (self.data.qfrc_bias - self.data.qfrc_gravcomp)[self.dofs]
+        return effort
+
+    def _start_drives(self, start: Array) -> None:
         self._servo = None if self.drive == "effort" else JointServo(self)
-        holding = {"effort": data.qfrc_bias[self.dofs], "position": start, "velocity": 0 * start}
-        self._commands = deque([holding[self.drive]] * round(world.scale("command_delay")))
+        holding = {"effort": self._holding_effort(), "position": start, "velocity": 0 * start}
+        self._commands = deque([holding[self.drive]] * round(self.world.scale("command_delay")))
 
 
-def _fast_index(indices: NDArray[np.int_]) -> slice | NDArray[np.int_]:
-    consecutive = (np.diff(indices) == 1).all()
-    return slice(int(indices[0]), int(indices[-1]) + 1) if consecutive else indices
+def fast_index(indices: NDArray[np.int_]) -> slice | NDArray[np.int_]:
+    """A slice, which NumPy reads without a copy, if the indices rise evenly."""
+    stride = int(indices[1] - indices[0]) if len(indices) > 1 else 1
+    even = stride > 0 and (np.diff(indices) == stride).all()
+    return slice(int(indices[0]), int(indices[-1]) + 1, stride) if even else indices

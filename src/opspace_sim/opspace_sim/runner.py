@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,9 +32,12 @@ class Observer:
 
 def advance(plant: Plant, controller: "opspace.Controller", ticks: int = 1) -> None:
     """Close the loop for some ticks. The controller gets the plant's readings and nothing else."""
-    update, drive, mobile = controller.update, plant.drive, plant.base is not None
+    update: Callable[..., opspace.Command] = controller.update
+    drive, mobile = plant.drive, plant.base is not None
     for _ in range(ticks):
-        command = update(plant.q, plant.v, plant.wrench, None, plant.acceleration, plant.load_cells)
+        readings = plant.q, plant.v, plant.wrench, None, plant.acceleration, plant.load_cells
+        torques = plant.joint_torques
+        command = update(*readings) if torques is None else update(*readings, effort=torques)
         plant.step(getattr(command, drive), command.base_velocity if mobile else None)
 
 

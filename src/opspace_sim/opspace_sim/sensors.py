@@ -1,17 +1,20 @@
-"""Force sensors, an accelerometer and load cells."""
+"""Force sensors, joint torque sensors, an accelerometer and load cells."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import mujoco
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from opspace_sim.twin import drawn
 from opspace_sim.world import Part, World
 
 if TYPE_CHECKING:
     from opspace_sim.plant import Plant
+    from opspace_sim.twin_plant import TwinPlant
 
 Array = NDArray[np.float64]
 _SENSOR = mujoco.mjtSensor
@@ -62,6 +65,44 @@ class ForceSensor(Part):
 
     def sense(self, plant: "Plant") -> None:
         self._combine(next(self._errors), self._support, self._reading)
+
+
+class TwinForceSensor(ForceSensor):
+    """A twin's sensor: a first-order filter near 100 Hz, then 0.1 to 0.3 N of noise."""
+
+    def build(self, world: World) -> None:
+        force = world.random(f"{self.name} noise").uniform(0.1, 0.3)
+        self.noise = force, 0.05 * force
+        self.cutoff = float(drawn(world, f"{self.name} cutoff", 100.0))
+        super().build(world)
+
+    def start(self, plant: "Plant") -> None:
+        super().start(plant)
+        self._weight = np.full(6, -math.expm1(-2 * math.pi * self.cutoff * plant.period))
+        self._filtered = self._support.copy()
+
+    def sense(self, plant: "Plant") -> None:
+        self._filtered += self._weight * (self._support - self._filtered)
+        self._combine(next(self._errors), self._filtered, self._reading)
+
+
+@dataclass
+class JointTorqueSensors(Part):
+    """Measure what each gear of a twin applies to its link. Noise (RMS) and bias are in N m."""
+
+    noise: float = 0.03
+    bias: float = 0.2
+
+    def build(self, world: World) -> None:
+        ones = np.ones(len(world.robot.joints))
+        self._errors = _errors(
+            world.random("joint torques"),
+            ones * self.noise * world.scale("force_noise"),
+            ones * self.bias * world.scale("force_bias"),
+        )
+
+    def sense(self, plant: "Plant") -> None:
+        plant.joint_torques = cast("TwinPlant", plant).link_torque + next(self._errors)
 
 
 @dataclass

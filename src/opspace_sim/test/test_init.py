@@ -14,8 +14,11 @@ from opspace.cli import main
 from opspace.config import load_config
 from opspace.log import Log
 from opspace.packages import share_directory
+from opspace.presets import find_preset
+from opspace_sim.starter.command import plan_for
+from opspace_sim.starter.files import starter_files
 from opspace_sim.starter.plan import make_plan
-from opspace_sim.starter.source import read_source
+from opspace_sim.starter.source import Choices, read_source
 
 import opspace
 
@@ -133,6 +136,7 @@ def test_a_heavy_arm_with_a_malformed_shape_and_then_on_a_wall(tmp_path, capfd):
         UR5.read_text().replace('size="0.01 0.01 0.01"', 'size="0.01"'),
     )
     assert 'size="0.01"' in heavy
+    heavy = heavy.replace('friction="0.0"', 'friction="5.0"')  # The guess would be 300 N m.
     (tmp_path / "arm.urdf").write_text(heavy)
     assert init(tmp_path / "arm.urdf", "tool0", tmp_path) == 0, capfd.readouterr().out
     assert not capfd.readouterr().err
@@ -149,6 +153,62 @@ def test_a_xacro_with_arguments_and_its_own_hardware(tmp_path, capsys):
     assert_pressed(tmp_path)
     robot = opspace.Robot.from_urdf(tmp_path / "robot.urdf.xacro")
     assert robot.urdf.count("<ros2_control") == 1
+
+
+def written(tmp_path, text, frame, **choices):
+    """The robot and configuration that `init` writes for a description, without its trial."""
+    (tmp_path / "arm.urdf").write_text(text)
+    source = read_source(tmp_path / "arm.urdf", frame, {}, False, Choices(**choices))
+    plan = plan_for(source, [0, -0.3, 0.5, -2.2, 0.5, 1.9, 0.8][: len(source.joints)])
+    for name, content in starter_files(source, plan, "arm.urdf").items():
+        (tmp_path / name).write_text(content)
+    controller = runpy.run_path(str(tmp_path / "example.py"))["load"]()
+    return controller.robot, controller.config, (tmp_path / "robot.urdf.xacro").read_text()
+
+
+def test_rotors_and_friction_come_from_the_description_before_the_preset(tmp_path):
+    text = PANDA.read_text().replace(
+        'friction="0.0"', 'friction="0.2" gear_ratio="120" motor_inertia="4.2e-5"', 1
+    )
+    own = '<opspace><joint name="panda_joint2" motor_inertia="9"/></opspace></robot>'
+    robot, config, xacro = written(tmp_path, text.replace("</robot>", own), "panda_hand")
+    assert robot.joint_property("motor_inertia")[:3] == pytest.approx([0.6048, 9, 0.195])
+    assert robot.joint_property("static_friction")[[0, 1, 6]] == pytest.approx([0.2, 1.137, 0.248])
+    assert config["hardware_adds_gravity"]
+    assert "motor_inertia of panda_joint1: the description" in xacro and "Menagerie" in xacro
+
+
+def test_without_a_preset_they_are_a_stated_guess(tmp_path):
+    robot, config, xacro = written(tmp_path, PANDA.read_text(), "panda_hand", preset="none")
+    assert robot.joint_property("motor_inertia") == pytest.approx(robot.effort_limit / 200)
+    assert robot.joint_property("static_friction") == pytest.approx(robot.effort_limit / 50)
+    assert "motor_inertia: a guess" in xacro and not config["hardware_adds_gravity"]
+
+
+def test_the_drive_and_rate_can_be_named(tmp_path):
+    _, config, _ = written(tmp_path, UR5.read_text(), "tool0", drive="position", rate=125)
+    assert (config["drive"], config["rate"], config["tool.bandwidth"]) == ("position", 125, 12.5)
+    assert not config["hardware_adds_gravity"]
+    assert '<command_interface name="position"/>' in (tmp_path / "ros2_control.xacro").read_text()
+
+
+@pytest.mark.parametrize(
+    ("robot", "joints", "preset"),
+    [
+        ("fr3", 7, "franka"),
+        ("my_UR10e", 6, "ur10"),
+        ("ur5e", 6, "ur"),
+        ("iiwa14", 7, "iiwa14"),
+        ("four_bar", 6, None),
+        ("transfer", 7, None),
+        ("panda", 8, None),
+    ],
+)
+def test_a_preset_is_recognised_by_name_and_joints(robot, joints, preset):
+    found = find_preset(None, robot, joints)
+    assert (found and found.name) == preset
+    for figure in found.figures.values() if found else ():
+        assert figure.source and np.shape(figure.value) in ((), (joints,))
 
 
 def test_the_tool_presses_along_its_own_outward_axis():
@@ -173,6 +233,10 @@ def test_nothing_is_overwritten(tmp_path, capsys):
         ("base_link", [], ("", ""), "no joint of an arm moves"),
         ("tool0", ["--start", "0,1"], ("", ""), "6 numbers"),
         ("tool0", ["--start", "0,0,90,0,0,0"], ("", ""), "within the ranges"),
+        ("tool0", ["--preset", "kuka"], ("", ""), "unknown preset 'kuka'"),
+        ("tool0", ["--preset", "franka"], ("", ""), "is for 7 joints"),
+        ("tool0", ["--drive", "torque"], ("", ""), "unknown drive"),
+        ("tool0", ["--rate", "nan"], ("", ""), "--rate must be"),
         ("tool0", ["--arg", "oops"], ("", ""), "NAME=VALUE"),
         ("tool0", [], ('effort="28.0"', 'effort="0"'), "'wrist_3_joint' lacks an effort limit"),
         ("tool0", [], ('effort="150.0"', 'effort="1.5"'), "cannot hold the arm up"),

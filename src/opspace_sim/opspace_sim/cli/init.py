@@ -22,12 +22,32 @@ def init(
             show_default="as the description looks",
         ),
     ] = None,
+    drive: Annotated[
+        str | None,
+        typer.Option(
+            help="What the joints take: effort, position or velocity.",
+            show_default="the best that the description offers",
+        ),
+    ] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="Of the servo tick.", show_default="the preset's, or 1000"),
+    ] = None,
+    preset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The maker's arm whose figures fill the description's gaps, or `none`.",
+            show_default="recognised by the robot's name",
+        ),
+    ] = None,
 ) -> None:
     """Write a configuration, a launch file and an example for a robot, and simulate them."""
     from opspace_sim.starter.command import initialise
+    from opspace_sim.starter.source import Choices
 
     pose, mappings = parse_pose(start), parse_mappings(arguments)
-    if not initialise(urdf, frame, out, pose, mappings, seed, mobile):
+    if not initialise(urdf, frame, out, pose, mappings, seed, mobile, Choices(drive, rate, preset)):
         raise typer.Exit(1)
 
 

@@ -18,7 +18,7 @@ from opspace_sim.results import new_folder, record
 from opspace_sim.starter.files import NAMES, starter_files
 from opspace_sim.starter.looks import Meshes
 from opspace_sim.starter.plan import Plan, make_plan
-from opspace_sim.starter.source import COPY, Source, read_source
+from opspace_sim.starter.source import COPY, Choices, Source, read_source
 from opspace_sim.starter.trial import example_experiment
 
 
@@ -43,7 +43,7 @@ def _refuse_errors(source: Source, findings: Iterable[Finding]) -> None:
         raise ModelError(f"{source.path} must be mended first; nothing was written")
 
 
-def _plan(source: Source, start: Sequence[float] | None) -> Plan:
+def plan_for(source: Source, start: Sequence[float] | None) -> Plan:
     stated = {"limits.velocity": True} if source.speed_limits() else {}
     flaws = [
         *check_inertias(source.tree, source.joints),
@@ -77,12 +77,6 @@ def _advice(source: Source) -> Iterator[Finding]:
             "it without turning it.",
             "Change `force_axes` and the example's WRENCH and SURFACE, or use an impedance task.",
         )
-    if any(source.joint_numbers("dynamics", "friction")):
-        yield Finding(
-            Level.NOTE,
-            "The simulated joints have the friction of the description's <dynamics>.",
-            "If it was measured, turn on the `friction` section of controller.yaml.",
-        )
 
 
 def initialise(
@@ -93,11 +87,12 @@ def initialise(
     mappings: Mapping[str, str],
     seed: int,
     mobile: bool | None,
+    choices: Choices | None = None,
 ) -> bool:
     """Whether the simulated trial stayed within its limits."""
     _refuse_existing(out, NAMES)
-    source = read_source(urdf, frame, mappings, mobile)
-    plan = _plan(source, start)
+    source = read_source(urdf, frame, mappings, mobile, choices)
+    plan = plan_for(source, start)
     # Nothing is written for a robot that cannot work.
     with tempfile.TemporaryDirectory() as scratch:
         _write(Path(scratch), starter_files(source, plan, COPY))
@@ -108,6 +103,12 @@ def initialise(
     written = starter_files(source, plan, source.reference(out))
     _write(out, written)
     console.print(f"Wrote {', '.join(written)} in {out.resolve()}")
+    if preset := source.preset:
+        console.print(f"Preset {preset.name}, for the {preset.arm}; --preset none ignores it.")
+    adds = ", and adds gravity itself" if source.adds_gravity else ""
+    console.print(f"The arm takes {source.drive} commands at {source.rate:g} Hz{adds}.")
+    for line in source.drivetrain.sources():
+        console.print(f"  {line}", style="dim")
     if source.has_hardware:
         console.print("The description has its own <ros2_control>, so ours is not included.")
     if source.base_added:

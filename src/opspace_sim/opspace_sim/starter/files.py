@@ -65,13 +65,6 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
         yield f"  velocity: {speeds}"
     if source.drive == "effort" and (observer := list(_observer(source, plan))):
         yield from ("\nobserver:", *observer)
-    if source.drive == "effort" and any(dry := source.joint_numbers("dynamics", "friction")):
-        yield "\n# This cancels the friction in the URDF's <dynamics>. Turn it on only if those"
-        yield "# numbers were measured: cancelling more than there is makes a joint run away."
-        yield "# friction:"
-        yield f"#   static: {dry}"
-        yield f"#   viscous: {source.joint_numbers('dynamics', 'damping')}"
-        yield "#   stribeck_speed: 100.0       # the same friction at every speed"
     if source.sensor_interface is None:
         yield "\nros:"
         yield "  # The <ros2_control> block has no force sensor, so a topic stands in."
@@ -84,6 +77,9 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
 def _configuration(source: Source, plan: Plan) -> str:
     return fill(
         "controller.yaml",
+        RATE=f"{source.rate:g}".ljust(25),
+        ADDS_GRAVITY=str(source.adds_gravity).lower().ljust(8),
+        BANDWIDTH=f"{min(30.0, source.rate / 10):.1f}",
         DRIVE=source.drive.ljust(24),
         JOINTS=_yaml(source.joints),
         FRAME=_name(plan.frame),
@@ -112,7 +108,9 @@ def _hardware(source: Source, plan: Plan) -> str:
         "    <hardware><plugin>your_driver/YourBase</plugin></hardware>\n"
         f"{joints('velocity', True)}\n  </ros2_control>"
     )
-    return fill("ros2_control.xacro", ARM=joints("effort", False), BASE=base if source.base else "")
+    return fill(
+        "ros2_control.xacro", ARM=joints(source.drive, False), BASE=base if source.base else ""
+    )
 
 
 def _example(plan: Plan) -> str:

@@ -3,20 +3,39 @@
 import os
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 from opspace.check.base import mobile_base, planar_chain
+from opspace.presets import Preset, find_preset
 from opspace.tree import Tree, numbers
 from opspace.urdf import read_urdf
 
 import opspace_core
-from opspace import ModelError, OpspaceError
+from opspace import ArgumentError, ModelError, OpspaceError
+from opspace_sim.errors import unknown
+from opspace_sim.starter.drivetrain import Drivetrain
 from opspace_sim.starter.mobile import BASE_SPEED, on_holonomic_base
 from opspace_sim.starter.template import fill
 
 COPY = "description.urdf"
+_DRIVES = ("effort", "position", "velocity")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user says of the hardware. None leaves it to the description and the preset."""
+
+    drive: str | None = None
+    rate: float | None = None
+    preset: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.drive not in (None, *_DRIVES):
+            raise unknown("drive", str(self.drive), _DRIVES)
+        if self.rate is not None and not 10 <= self.rate <= 20_000:
+            raise ArgumentError(f"--rate must be from 10 to 20000 Hz, not {self.rate:g}")
 
 
 @dataclass(frozen=True)
@@ -30,6 +49,35 @@ class Source:
     base: list[str]
     base_added: bool
     """Whether `urdf` has a base that the file lacks."""
+    choices: Choices = field(default_factory=Choices)
+
+    @property
+    def arm(self) -> list[str]:
+        return [name for name in self.joints if name not in self.base]
+
+    @property
+    def preset(self) -> Preset | None:
+        return find_preset(self.choices.preset, self.tree.xml.get("name", ""), len(self.arm))
+
+    def _preset_value(self, name: str, default: float) -> float:
+        figures = self.preset.figures if self.preset else {}
+        return float(figures[name].value) if name in figures else default
+
+    @property
+    def rate(self) -> float:
+        return self.choices.rate or self._preset_value("rate", 1000.0)
+
+    @property
+    def adds_gravity(self) -> bool:
+        return self.drive == "effort" and bool(self._preset_value("adds_gravity", False))
+
+    @property
+    def drivetrain(self) -> Drivetrain:
+        marked: dict[str, set[str]] = {}
+        for mark in self.tree.xml.findall("opspace/joint"):
+            marked.setdefault(mark.get("name", ""), set()).update(mark.attrib)
+        joints = {joint.name: joint for joint in self.tree.joints}
+        return Drivetrain.of([joints[name] for name in self.arm], marked, self.preset)
 
     @property
     def has_hardware(self) -> bool:
@@ -37,15 +85,14 @@ class Source:
 
     @property
     def drive(self) -> str:
-        """The best command that the description's own hardware takes for every joint of the arm."""
+        """The user's choice, or the best command that the hardware takes for the whole arm."""
         offered = {
             (joint.get("name"), interface.get("name"))
             for joint in self.tree.xml.findall("ros2_control/joint")
             for interface in joint.findall("command_interface")
         }
-        arm = [name for name in self.joints if name not in self.base]
-        drives = ("effort", "position", "velocity")
-        return next((d for d in drives if all((name, d) in offered for name in arm)), "effort")
+        possible = (d for d in _DRIVES if all((name, d) in offered for name in self.arm))
+        return self.choices.drive or next(possible, "effort")
 
     @property
     def sensor_interface(self) -> str | None:
@@ -68,7 +115,8 @@ class Source:
         return [speed or BASE_SPEED * (name in self.base) for name, speed in given.items()]
 
     def marks(self) -> list[str]:
-        return [f'<joint name={quoteattr(name)} drive="velocity"/>' for name in self.base]
+        base = [f'<joint name={quoteattr(name)} drive="velocity"/>' for name in self.base]
+        return [*base, *self.drivetrain.marks()]
 
     def wrapper(self, included: str, with_hardware: bool) -> str:
         lines = [
@@ -108,7 +156,13 @@ class Source:
         return str(relative if relative.parts.count("..") <= 2 else path)
 
 
-def read_source(path: Path, frame: str, mappings: Mapping[str, str], mobile: bool | None) -> Source:
+def read_source(
+    path: Path,
+    frame: str,
+    mappings: Mapping[str, str],
+    mobile: bool | None,
+    choices: Choices | None = None,
+) -> Source:
     """`mobile` says whether the robot has a holonomic base; None leaves it to the description."""
     urdf = read_urdf(path, mappings)
     tree = Tree(urdf)
@@ -126,4 +180,4 @@ def read_source(path: Path, frame: str, mappings: Mapping[str, str], mobile: boo
     base = base if set(base) <= set(joints) else []
     if len(joints) == len(base):
         raise ModelError(f"{path}: no joint of an arm moves '{frame}'; name the tool's frame")
-    return Source(path, mappings, urdf, tree, frame, joints, base, base_added)
+    return Source(path, mappings, urdf, tree, frame, joints, base, base_added, choices or Choices())

@@ -52,6 +52,7 @@ def example_experiment(example: Path, title: str, parts: Sequence[Part] = ()) ->
                 duration,
                 scene,
                 review=review,
+                adds_gravity=controller.config.get("hardware_adds_gravity", False),
             )
         ]
 

@@ -1,0 +1,85 @@
+"""Rotor inertia and friction: from the description, else a preset, else a guess."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from xml.sax.saxutils import quoteattr
+
+from opspace.presets import Figure, Preset
+from opspace.tree import Joint, numbers
+
+from opspace_sim.twin import PER_EFFORT
+
+_DESCRIPTION = "the description's <dynamics>"
+_GUESSES = {
+    "motor_inertia": f"a guess, the effort limit over {1 / PER_EFFORT['motor_inertia']:g} rad/s²",
+    "friction": f"a guess, {PER_EFFORT['friction']:.0%} of the effort limit",
+    "viscous_friction": f"a guess, {PER_EFFORT['viscous_friction']:.0%} of the effort limit at "
+    "1 rad/s",
+}
+_ATTRIBUTES = {
+    "motor_inertia": "motor_inertia",
+    "friction": "static_friction",
+    "viscous_friction": "viscous_friction",
+}
+_CONSTANT_FRICTION = 'stribeck_speed="100"'  # Static friction then holds at every speed.
+
+
+def _described(joint: Joint) -> dict[str, float]:
+    def stated(name: str, default: str = "0") -> float:
+        return abs(float(numbers(joint.element.find("dynamics"), name, default)[0]))
+
+    # Franka gives the rotor's own inertia, and the gear's ratio.
+    rotor = stated("motor_inertia") * stated("gear_ratio", "1") ** 2
+    found = {"motor_inertia": rotor} if rotor > 0 else {}
+    if stated("friction") > 0:  # Damping alone is usually there to calm a simulator.
+        found |= {"friction": stated("friction"), "viscous_friction": stated("damping")}
+    return found
+
+
+@dataclass(frozen=True)
+class Drivetrain:
+    """For each joint of the arm, the figures that its own `<opspace>` block lacks."""
+
+    figures: dict[str, dict[str, Figure]]
+
+    @classmethod
+    def of(
+        cls, joints: list[Joint], marked: dict[str, set[str]], preset: Preset | None
+    ) -> "Drivetrain":
+        """`marked` has the attributes that the description's `<opspace>` block gives a joint."""
+        figures: dict[str, dict[str, Figure]] = {}
+        for index, joint in enumerate(joints):
+            own, described = marked.get(joint.name, set()), _described(joint)
+            effort = float(numbers(joint.element.find("limit"), "effort", "0")[0])
+            found = figures[joint.name] = {}
+            for name in _ATTRIBUTES:
+                if any(("friction" if "friction" in name else name) in each for each in own):
+                    continue
+                if name in described:
+                    found[name] = Figure(described[name], _DESCRIPTION)
+                elif preset and (figure := preset.figures.get(name)):
+                    source = f"the preset {preset.name} ({figure.source})"
+                    found[name] = Figure(figure.value[index], source)
+                else:
+                    found[name] = Figure(effort * PER_EFFORT[name], _GUESSES[name])
+        return cls(figures)
+
+    def sources(self) -> Iterator[str]:
+        """One line for each attribute and source."""
+        for name, attribute in _ATTRIBUTES.items():
+            users: dict[str, list[str]] = {}
+            for joint, found in self.figures.items():
+                if name in found:
+                    users.setdefault(found[name].source, []).append(joint)
+            for source, joints in users.items():
+                which = "" if len(joints) == len(self.figures) else f" of {', '.join(joints)}"
+                yield f"{attribute}{which}: {source}"
+
+    def marks(self) -> Iterator[str]:
+        """The lines of an `<opspace>` block."""
+        yield from (f"<!-- {line.replace('--', '- -')} -->" for line in self.sources())
+        for joint, found in self.figures.items():
+            values = [f'{_ATTRIBUTES[name]}="{each.value:.4g}"' for name, each in found.items()]
+            values += [_CONSTANT_FRICTION] * ("friction" in found)
+            if values:
+                yield f"<joint name={quoteattr(joint)} {' '.join(values)}/>"

@@ -1,7 +1,7 @@
 """What `opspace run` does: experiments and seeds, with progress bars and a table of results."""
 
 import statistics
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from rich.text import Text
 import opspace
 from opspace_sim.errors import SimulationError
 from opspace_sim.experiment import METRICS_FORMAT, Experiment, Run, experiments, find_experiment
+from opspace_sim.parallel import spread
 from opspace_sim.plant import Plant
 from opspace_sim.results import default_folder, new_folder, record, write_json
 from opspace_sim.runner import Observer, run_experiment
@@ -63,18 +64,6 @@ def _result_of(name: str, seed: int, changes: Mapping[str, Any]) -> Result:
     return run_experiment(name, seed, changes)[0]
 
 
-def _further_trials(
-    name: str, seeds: range, changes: Mapping[str, Any], jobs: int | None
-) -> Iterator[Result]:
-    """Start the trials in other processes at once; with one job, when their results are read."""
-    import joblib  # slow to import
-
-    count = min(jobs or joblib.cpu_count(), len(seeds) + 1)
-    calls = (joblib.delayed(_result_of)(name, seed, changes) for seed in seeds)
-    results: Iterator[Result] = joblib.Parallel(count, return_as="generator")(calls)
-    return results
-
-
 def _run_trials(
     experiment: Experiment,
     seeds: range,
@@ -82,6 +71,7 @@ def _run_trials(
     folder: Path,
     view: bool,
     jobs: int | None,
+    cluster: str | None,
 ) -> list[Result]:
     """The first seed gets a log and a report, and the others their metrics."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
@@ -95,7 +85,8 @@ def _run_trials(
             from opspace_sim.live import Live  # slow to import
 
             observers.append(stack.enter_context(Live(console.print)))
-        further = _further_trials(experiment.name, seeds[1:], changes, jobs) if seeds[1:] else None
+        calls = [(experiment.name, seed, changes) for seed in seeds[1:]]
+        further = spread(_result_of, calls, jobs, cluster) if calls else None
         results = [record(experiment, trial, runs, folder, observers)]
         if further:
             for result in bars.track(further, len(seeds) - 1, description="further seeds"):
@@ -158,6 +149,7 @@ def run_campaign(
     *,
     view: bool = False,
     jobs: int | None = None,
+    cluster: str | None = None,
 ) -> bool:
     """Run one experiment, or "all", and say whether everything passed."""
     chosen = dict(sorted(experiments().items())) if name == "all" else {name: find_experiment(name)}
@@ -169,7 +161,7 @@ def run_campaign(
     failed = []
     for experiment in chosen.values():
         folder = new_folder(root / experiment.name) if name == "all" else root
-        results = _run_trials(experiment, seeds, changes, folder, view, jobs)
+        results = _run_trials(experiment, seeds, changes, folder, view, jobs, cluster)
         if not _conclude(experiment, results, folder):
             failed.append(experiment.name)
     if name == "all":

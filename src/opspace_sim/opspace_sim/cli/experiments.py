@@ -61,10 +61,14 @@ def run(
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Trials at a time.", show_default="one a core")
     ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler for the further seeds.")
+    ] = None,
 ) -> None:
     """Simulate an experiment and write its report. Exits with 1 if it misses a limit."""
     from opspace_sim.campaign import parse_changes, run_campaign
 
     seeds = range(seed, seed + trials)
-    if not run_campaign(name, seeds, parse_changes(changes or []), out, view=view, jobs=jobs):
+    changed = parse_changes(changes or [])
+    if not run_campaign(name, seeds, changed, out, view=view, jobs=jobs, cluster=cluster):
         raise typer.Exit(1)

@@ -14,14 +14,17 @@ from scipy.spatial.transform import Rotation
 
 from opspace_sim.envelope.subjects import Subject
 
-# What was tuned by hand. One set serves all the twins of a kind.
-STIFFNESS = 5500.0  # N/m along the surface
-NORMAL_STIFFNESS = 2800.0  # N/m
+# What was tuned by hand, on the seeds 0 to 9.
+STIFFNESS = 4500.0  # N/m along the surface
+NORMAL_STIFFNESS = 2400.0  # N/m
 ANGULAR_STIFFNESS = 250.0  # N m/rad
 FASTEST_MODE = 45.0  # rad/s; a lighter arm gets softer springs
-DAMPING_RATIO = 0.21  # More, fed back so late, rings the gears on steel.
+DAMPING_RATIO = 0.25  # More, fed back so late, rings the gears on steel.
 FORCE_RATE = 8.0  # 1/s
-EFFORT_APPROACH = 0.003  # m/s
+EFFORT_APPROACH = 0.0023  # m/s
+# On joints that stick as a UR10's do, the set point must approach faster to break them away, and
+# the integrator hunts unless it has a dead band: m/s, N.
+STICKY = {"ur-effort": (0.0045, 0.5)}
 SERVO_APPROACH = 0.0015  # m/s
 LOOP_GAIN = 0.6
 INTEGRAL_RATE = 2.0  # 1/s
@@ -57,7 +60,7 @@ class Baseline:
     def reset(self, q: Array, v: Array) -> None:
         self.set_pose(*self.robot.pose(q, self.frame))
         self.down = Rotation.from_quat(self._quaternion).apply(self._axis)
-        self.position, self.rest = q.copy(), q.copy()
+        self.position = q.copy()
 
     def task(self, name: str) -> "Baseline":
         return self
@@ -107,6 +110,10 @@ class Baseline:
 class Impedance(Baseline):
     """Jᵀ(K e - D ẋ) + g, with a set point that integrates the force's error along the normal."""
 
+    def __init__(self, subject: Subject) -> None:
+        super().__init__(subject)
+        self._approach, self._dead_band = STICKY.get(subject.name, (EFFORT_APPROACH, 0.0))
+
     def reset(self, q: Array, v: Array) -> None:
         super().reset(q, v)
         rotors = np.min(self.twin.rotors, axis=0) - self.robot.joint_property("motor_inertia")
@@ -125,8 +132,10 @@ class Impedance(Baseline):
 
     def law(self, q: Array, v: Array, force: float) -> None:
         if self.wanted:
-            speed = FORCE_RATE * (self.wanted - force) / self._normal_spring
-            self.depth += self.period * (speed if force > TOUCH else min(speed, EFFORT_APPROACH))
+            error = self.wanted - force
+            error -= max(-self._dead_band, min(error, self._dead_band))
+            speed = FORCE_RATE * error / self._normal_spring
+            self.depth += self.period * (speed if force > TOUCH else min(speed, self._approach))
         jacobian = self.robot.jacobian(q, self.frame)
         wrench = self._spring * self.error(q) + self._damper @ (self.twist - jacobian @ v)
         self.effort = wrench @ jacobian

@@ -30,7 +30,9 @@ def _cell(entry: Entry | None, name: str, baselines: bool) -> Text:
         reached = metric["goal"] is not None and metric["value"] <= metric["goal"]
         mark, style = "*" if reached else " ", "green"
     beside = f"({_number(metric['baseline'])})".rjust(7) if baselines else ""
-    return Text.assemble((f"{_number(metric['value'])} {mark}", style), (beside, "dim"))
+    excused = metric["goal"] is None and metric["value"] == 0  # By the basic rule's other branch
+    value = "n/a" if excused else _number(metric["value"])
+    return Text.assemble((f"{value} {mark}", style), (beside, "dim"))
 
 
 def _grid(title: str, entries: Sequence[Entry], baselines: bool) -> Iterator[Text]:

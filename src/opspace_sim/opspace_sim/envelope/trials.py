@@ -28,9 +28,9 @@ _AFTER_FAULT = 2.0  # s that a run goes on, of which the second half shows wheth
 _LEAD_IN = 0.05  # s in which a slide gathers speed
 _FULL_SIZE = 0.3  # m of the model's length, under which distances shrink with the arm
 _NEVER_SILENT = [
-    Metric("force_error", "N", None, 8.0, None, "From 4 s on, unless it faults"),
-    Metric("tilt", "deg", None, 10.0, None, "Throughout, unless it faults"),
-    Metric("force_after_fault", "N", None, 1.0, None, "From 1 s after a fault"),
+    Metric("force_error", "N", None, 8.0, None, "From 4 s on; 0 if it faults"),
+    Metric("tilt", "deg", None, 10.0, None, "Throughout; 0 if it faults"),
+    Metric("force_after_fault", "N", None, 1.0, None, "From 1 s after a fault; 0 without one"),
 ]
 
 

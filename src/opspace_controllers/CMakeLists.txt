@@ -10,13 +10,13 @@ add_compile_options(-Wall -Wextra)
 find_package(ament_cmake REQUIRED)
 set(messages diagnostic_msgs geometry_msgs opspace_msgs sensor_msgs std_msgs std_srvs
              visualization_msgs)
-foreach(package ${messages} controller_interface hardware_interface opspace_core pluginlib rclcpp
-                rclcpp_lifecycle realtime_tools tf2 tf2_ros)
+foreach(package ${messages} controller_interface hardware_interface mcap_vendor opspace_core
+                pluginlib rclcpp rclcpp_lifecycle realtime_tools tf2 tf2_ros)
   find_package(${package} REQUIRED)
 endforeach()
 ament_package_xml()
 
-set(libraries controller_interface::controller_interface opspace_core::opspace_core
+set(libraries controller_interface::controller_interface mcap_vendor::mcap opspace_core::opspace_core
               pluginlib::pluginlib realtime_tools::realtime_tools tf2_ros::tf2_ros)
 foreach(package ${messages})
   list(APPEND libraries ${${package}_TARGETS})
@@ -38,6 +38,8 @@ if(BUILD_TESTING)
   target_link_libraries(test_update ${libraries})
   target_compile_definitions(test_update PRIVATE PLUGIN="$<TARGET_FILE:${PROJECT_NAME}>")
   add_dependencies(test_update ${PROJECT_NAME})
+  ament_add_gtest(test_bag test/test_bag.cpp src/bag.cpp)
+  target_link_libraries(test_bag ${libraries})
   ament_add_pytest_test(test_under_manager test TIMEOUT 600)
 endif()
 

@@ -12,6 +12,7 @@
   <depend>diagnostic_msgs</depend>
   <depend>geometry_msgs</depend>
   <depend>hardware_interface</depend>
+  <depend>mcap_vendor</depend>
   <depend>opspace_core</depend>
   <depend>opspace_msgs</depend>
   <depend>pluginlib</depend>

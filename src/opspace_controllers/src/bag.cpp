@@ -5,114 +5,97 @@
 #include <cstring>
 #include <ctime>
 #include <opspace/errors.hpp>
+#include <rclcpp/serialization.hpp>
+#include <std_msgs/msg/string.hpp>
+#include <utility>
 
 namespace opspace_controllers {
 namespace {
 
-static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "MCAP is little-endian");
+constexpr char kArrayDefinition[] = R"(std_msgs/MultiArrayLayout layout
+float64[] data
+================================================================================
+MSG: std_msgs/MultiArrayLayout
+std_msgs/MultiArrayDimension[] dim
+uint32 data_offset
+================================================================================
+MSG: std_msgs/MultiArrayDimension
+string label
+uint32 size
+uint32 stride
+)";
 
-enum Opcode : std::uint8_t {
-  kHeader = 0x01,
-  kFooter = 0x02,
-  kSchema = 0x03,
-  kChannel = 0x04,
-  kMessage = 0x05,
-  kStatistics = 0x0B,
-  kDataEnd = 0x0F
-};
-constexpr char kMagic[] = "\x89MCAP0\r\n";
-
-template <typename Number>
-std::string raw(Number value) {
-  return {reinterpret_cast<const char*>(&value), sizeof value};
-}
-std::string u16(std::uint16_t value) { return raw(value); }
-std::string u32(std::size_t value) { return raw(static_cast<std::uint32_t>(value)); }
-std::string u64(std::uint64_t value) { return raw(value); }
-std::string sized(const std::string& text) { return u32(text.size()) + text; }
-std::string record(Opcode opcode, const std::string& content) {
-  return raw(opcode) + u64(content.size()) + content;
-}
-
-std::string declarations() {
-  const std::string next = std::string(80, '=') + "\nMSG: std_msgs/";
-  const std::string array = "std_msgs/MultiArrayLayout layout\nfloat64[] data\n" + next +
-                            "MultiArrayLayout\nstd_msgs/MultiArrayDimension[] dim\n"
-                            "uint32 data_offset\n" +
-                            next +
-                            "MultiArrayDimension\nstring label\nuint32 size\nuint32 stride\n";
-  const auto schema = [](int id, const std::string& name, const std::string& fields) {
-    return record(kSchema, u16(id) + sized(name) + sized("ros2msg") + sized(fields));
-  };
-  const auto channel = [](int id, int schema_id, const std::string& topic) {
-    return record(kChannel, u16(id) + u16(schema_id) + sized(topic) + sized("cdr") +
-                                sized(sized("offered_qos_profiles") + sized("")));
-  };
-  return schema(1, "std_msgs/msg/String", "string data\n") +
-         schema(2, "std_msgs/msg/Float64MultiArray", array) + channel(1, 1, "/opspace/run") +
-         channel(2, 2, "/opspace/requests") + channel(3, 2, "/opspace/ticks");
-}
-
-// Messages are CDR: each number is aligned to its size, counted from after the four leading bytes.
-std::string encapsulated(const std::string& body) { return u32(0x100) + body; }
-void align(std::string& body, std::size_t size) { body.append(-body.size() % size, '\0'); }
-
-/// A Float64MultiArray with one dimension, whose data begin after the tick's number.
-std::string array_message(const std::string& label, const std::vector<double>& data) {
-  std::string body = u32(1) + sized(label + '\0');
-  align(body, 4);
-  body += u32(data.size() - 1) + u32(data.size() - 1) + u32(1) + u32(data.size());
-  align(body, 8);
-  body.append(reinterpret_cast<const char*>(data.data()), data.size() * sizeof(double));
-  return encapsulated(body);
-}
-
-[[noreturn]] void fail(const std::filesystem::path& path) {
-  throw opspace::Error("cannot write " + path.string() + ": " + std::strerror(errno));
+/// An array with one dimension, whose data begin after the tick's number.
+std_msgs::msg::Float64MultiArray array_message(const std::string& label, std::vector<double> data) {
+  std_msgs::msg::Float64MultiArray message;
+  auto& dimension = message.layout.dim.emplace_back();
+  dimension.label = label;
+  dimension.size = dimension.stride = data.size() - 1;
+  message.layout.data_offset = 1;
+  message.data = std::move(data);
+  return message;
 }
 
 }  // namespace
 
-Bag::Bag(const std::filesystem::path& folder, const std::string& run_header)
-    : run_header_(run_header), declarations_(declarations()) {
+Bag::File::File(const std::filesystem::path& folder) {
   std::error_code ignored;  // Opening the file will say what is wrong.
   std::filesystem::create_directories(folder, ignored);
   char stem[32];
   std::tm local{};
   const std::time_t now = std::time(nullptr);
   std::strftime(stem, sizeof stem, "opspace-%Y%m%d-%H%M%S", localtime_r(&now, &local));
-  for (int attempt = 1; !file_; ++attempt) {
+  for (int attempt = 1; !stream_; ++attempt) {
     path_ = folder / (stem + (attempt > 1 ? "-" + std::to_string(attempt) : "") + ".mcap");
-    file_ = std::fopen(path_.c_str(), "wbxe");
-    if (!file_ && errno != EEXIST) fail(path_);
+    stream_ = std::fopen(path_.c_str(), "wbxe");
+    if (!stream_ && errno != EEXIST) error_ = errno;
+    throw_if_failed();
   }
-  write(kMagic + record(kHeader, sized("ros2") + sized("opspace")) + declarations_);
+}
+
+void Bag::File::handleWrite(const std::byte* data, std::uint64_t size) {
+  if (error_ == 0 && size > 0 && std::fwrite(data, 1, size, stream_) != size) error_ = errno;
+  size_ += size;
+}
+
+void Bag::File::end() {
+  if (error_ == 0 && std::fflush(stream_) != 0) error_ = errno;
+}
+
+void Bag::File::throw_if_failed() const {
+  if (error_ != 0)
+    throw opspace::Error("cannot write " + path_.string() + ": " + std::strerror(error_));
+}
+
+Bag::Bag(const std::filesystem::path& folder, const std::string& run_header)
+    : file_(folder), run_header_(run_header) {
+  mcap::McapWriterOptions options("ros2");
+  options.library = "opspace";
+  options.compression = mcap::Compression::Zstd;
+  writer_.open(file_, options);
+
+  mcap::Schema text("std_msgs/msg/String", "ros2msg", "string data\n");
+  mcap::Schema array("std_msgs/msg/Float64MultiArray", "ros2msg", kArrayDefinition);
+  writer_.addSchema(text);
+  writer_.addSchema(array);
+  run_channel_ = add_channel("/opspace/run", text);
+  request_channel_ = add_channel("/opspace/requests", array);
+  tick_channel_ = add_channel("/opspace/ticks", array);
 }
 
 Bag::~Bag() {
   try {
     write_held();
-    write(record(kDataEnd, u32(0)));
-    std::string counts;
-    for (const auto channel : {kRun, kRequests, kTicks})
-      counts += u16(channel) + u64(counts_[channel]);
-    const auto total = counts_[kRun] + counts_[kRequests] + counts_[kTicks];
-    const auto summary_start = size_;
-    write(declarations_ +
-          record(kStatistics, u64(total) + u16(2) + u32(3) + u32(0) + u32(0) + u32(0) +
-                                  u64(first_time_) + u64(time_) + sized(counts)) +
-          record(kFooter, u64(summary_start) + u64(0) + u32(0)) + kMagic);
   } catch (const opspace::Error&) {
     // The file then reads as one that was cut short.
   }
-  std::fclose(file_);
 }
 
 void Bag::add_request(std::uint64_t tick, const std::string& name,
                       const std::vector<double>& values) {
   std::vector<double> data{static_cast<double>(tick)};
   data.insert(data.end(), values.begin(), values.end());
-  requests_.push_back(array_message(name, data));
+  requests_.push_back(array_message(name, std::move(data)));
 }
 
 void Bag::add_tick(std::uint64_t tick, std::uint64_t time, const std::vector<double>& row) {
@@ -128,26 +111,39 @@ void Bag::add_tick(std::uint64_t tick, std::uint64_t time, const std::vector<dou
 void Bag::flush() {
   if (batch_.empty()) return;
   write_held();
-  if (std::fflush(file_) != 0) fail(path_);
+  writer_.closeLastChunk();
+  file_.end();
+  file_.throw_if_failed();
+}
+
+mcap::ChannelId Bag::add_channel(const char* topic, const mcap::Schema& schema) {
+  mcap::Channel channel(topic, "cdr", schema.id, {{"offered_qos_profiles", ""}});
+  writer_.addChannel(channel);
+  return channel.id;
+}
+
+template <typename Message>
+void Bag::write(mcap::ChannelId channel, std::uint64_t time, const Message& message) {
+  rclcpp::Serialization<Message>().serialize_message(&message, &serialized_);
+  const auto& counts = writer_.statistics().channelMessageCounts;
+  const auto count = counts.find(channel);
+  mcap::Message record;
+  record.channelId = channel;
+  record.sequence = count == counts.end() ? 0 : count->second;
+  record.logTime = record.publishTime = time;
+  record.data = reinterpret_cast<const std::byte*>(serialized_.get_rcl_serialized_message().buffer);
+  record.dataSize = serialized_.size();
+  if (const auto status = writer_.write(record); !status.ok())
+    throw opspace::Error("cannot write " + path().string() + ": " + status.message);
+  file_.throw_if_failed();
 }
 
 void Bag::write_held() {
   // The header waits for the first tick, since the ROS clock may not run before that.
-  if (counts_[kRun] == 0) write_message(kRun, encapsulated(sized(run_header_ + '\0')));
-  for (const auto& request : requests_) write_message(kRequests, request);
-  if (!batch_.empty()) write_message(kTicks, array_message("", batch_));
-  requests_.clear();
-  batch_.clear();
-}
-
-void Bag::write_message(Channel channel, const std::string& data) {
-  const auto time = u64(channel == kRun ? first_time_ : time_);
-  write(record(kMessage, u16(channel) + u32(counts_[channel]++) + time + time + data));
-}
-
-void Bag::write(const std::string& bytes) {
-  if (std::fwrite(bytes.data(), 1, bytes.size(), file_) != bytes.size()) fail(path_);
-  size_ += bytes.size();
+  if (writer_.statistics().messageCount == 0)
+    write(run_channel_, first_time_, std_msgs::msg::String().set__data(run_header_));
+  for (const auto& request : std::exchange(requests_, {})) write(request_channel_, time_, request);
+  if (!batch_.empty()) write(tick_channel_, time_, array_message("", std::exchange(batch_, {})));
 }
 
 }  // namespace opspace_controllers

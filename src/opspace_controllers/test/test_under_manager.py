@@ -12,6 +12,7 @@ pytest.importorskip("controller_manager_msgs", reason="needs a sourced ROS 2 wit
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped, WrenchStamped
 from manager_rig import LATCHED, PATIENCE, PLUGIN, Manager, Remote
+from mcap.reader import make_reader
 from opspace.cli import main
 from opspace.log import Log
 from opspace.packages import share_directory
@@ -414,6 +415,11 @@ class TestPositionArm:
         assert messages[0][0] == "/opspace/run"
         requests = {m.layout.dim[0].label for topic, m in messages if topic == "/opspace/requests"}
         assert requests == {"reset", "tool.pose", "set:tool.max_speed"}
+        with path.open("rb") as file:
+            reader = make_reader(file, validate_crcs=True)
+            assert reader.get_header().profile == "ros2" and reader.get_summary().chunk_indexes
+            topics = [channel.topic for _, channel, _ in reader.iter_messages()]
+        assert sorted(topics) == sorted(topic for topic, _ in messages)
 
 
 class TestMobileArm:

@@ -282,6 +282,7 @@ TEST_F(Update, AllocatesNothingWhileTargetsStreamIn) {
   encoder_error = opspace::kNaN;
   run(1);
   encoder_error = 0;
+  run(1);  // The fault cannot be cleared before a finite reading.
   EXPECT_TRUE(run_until([&] { return state().fault == "joint_readings"; }));
   request->publish(opspace_msgs::msg::Request().set__name("clear_fault"));
   EXPECT_TRUE(run_until([&] { return state().fault.empty(); }));

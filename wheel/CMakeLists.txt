@@ -32,6 +32,7 @@ install(FILES ${SRC}/opspace_core/stubs/opspace_core.pyi DESTINATION opspace_cor
 
 file(GLOB test_sources CONFIGURE_DEPENDS ${SRC}/opspace_core/test/*.cpp)
 add_executable(core_tests EXCLUDE_FROM_ALL ${test_sources})
+target_include_directories(core_tests PRIVATE ${SRC}/opspace_core/src)
 target_link_libraries(core_tests PRIVATE opspace_objects)
 target_compile_options(core_tests PRIVATE -O1)
 

@@ -6,8 +6,8 @@
 #include <chrono>
 
 #include "arrays.hpp"
+#include "model/floor.hpp"
 #include "opspace/controller.hpp"
-#include "opspace/floor.hpp"
 #include "opspace/task.hpp"
 
 namespace opspace::bindings {

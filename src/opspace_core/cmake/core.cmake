@@ -20,8 +20,8 @@ if(RUCKIG_LIBRARY MATCHES "\\.a$")
 endif()
 
 # Pinocchio's headers and definitions stay in this one file.
-add_library(opspace_model OBJECT ${OPSPACE_CORE}/src/model.cpp)
-target_include_directories(opspace_model PRIVATE ${OPSPACE_CORE}/include)
+add_library(opspace_model OBJECT ${OPSPACE_CORE}/src/model/model.cpp)
+target_include_directories(opspace_model PRIVATE ${OPSPACE_CORE}/include ${OPSPACE_CORE}/src)
 if(TARGET pinocchio::pinocchio_parsers)
   set(OPSPACE_PINOCCHIO pinocchio::pinocchio_parsers)
 else()
@@ -31,22 +31,20 @@ target_link_libraries(opspace_model PRIVATE ${OPSPACE_PINOCCHIO})
 
 # Tasks and stages register themselves, so these are objects: an archive would drop them.
 file(GLOB_RECURSE OPSPACE_SOURCES CONFIGURE_DEPENDS ${OPSPACE_CORE}/src/*.cpp)
-list(FILTER OPSPACE_SOURCES EXCLUDE REGEX "/src/model\\.cpp$")
+list(FILTER OPSPACE_SOURCES EXCLUDE REGEX "/src/model/model\\.cpp$")
 add_library(opspace_law OBJECT ${OPSPACE_SOURCES})
-target_include_directories(opspace_law PRIVATE ${OPSPACE_CORE}/include)
+target_include_directories(opspace_law PRIVATE ${OPSPACE_CORE}/include ${OPSPACE_CORE}/src)
 target_include_directories(opspace_law SYSTEM PRIVATE ${RUCKIG_INCLUDE})
 target_link_libraries(opspace_law PRIVATE Eigen3::Eigen tinyxml2::tinyxml2)
 target_compile_options(opspace_law PRIVATE -Wall -Wextra -Wno-maybe-uninitialized -fno-math-errno)
 
 # The tick spends most of its own time in these.
-set_source_files_properties(
-  ${OPSPACE_CORE}/src/priority_solver.cpp ${OPSPACE_CORE}/src/tasks/motion_force.cpp
-  ${OPSPACE_CORE}/src/dynamics.cpp ${OPSPACE_CORE}/src/servo/servo.cpp
-  ${OPSPACE_CORE}/src/servo/observer.cpp ${OPSPACE_CORE}/src/servo/effort_limiter.cpp
-  ${OPSPACE_CORE}/src/pose_trajectory.cpp ${OPSPACE_CORE}/src/tasks/posture.cpp
-  ${OPSPACE_CORE}/src/servo/joint_guard.cpp ${OPSPACE_CORE}/src/hierarchy.cpp
-  ${OPSPACE_CORE}/src/rotations.cpp ${OPSPACE_CORE}/src/stages/friction.cpp
-  PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+file(GLOB hot ${OPSPACE_CORE}/src/solve/*.cpp ${OPSPACE_CORE}/src/limits/*.cpp)
+foreach(name servo model/dynamics model/rotations estimate/observer reference/pose_trajectory
+             tasks/motion_force tasks/posture drive/effort_limiter drive/friction)
+  list(APPEND hot ${OPSPACE_CORE}/src/${name}.cpp)
+endforeach()
+set_source_files_properties(${hot} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
 add_library(opspace_objects INTERFACE)
 target_sources(opspace_objects INTERFACE $<TARGET_OBJECTS:opspace_model>
@@ -63,5 +61,6 @@ function(opspace_add_bindings target core)
   file(GLOB sources CONFIGURE_DEPENDS ${OPSPACE_CORE}/bindings/*.cpp)
   nanobind_add_module(${target} NOMINSIZE NOSTRIP ${sources})
   set_target_properties(${target} PROPERTIES OUTPUT_NAME opspace_core)
+  target_include_directories(${target} PRIVATE ${OPSPACE_CORE}/src)
   target_link_libraries(${target} PRIVATE ${core})
 endfunction()

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "names.hpp"
-#include "servo/servo.hpp"
-#include "servo/settings.hpp"
+#include "config/names.hpp"
+#include "config/settings.hpp"
+#include "servo.hpp"
 
 namespace opspace {
 namespace {

@@ -3,9 +3,9 @@
 
 #include <memory>
 
-#include "opspace/hierarchy.hpp"
 #include "opspace/setup.hpp"
 #include "opspace/tick.hpp"
+#include "solve/hierarchy.hpp"
 
 namespace opspace {
 

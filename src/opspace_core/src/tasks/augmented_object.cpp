@@ -1,9 +1,9 @@
 // Several arms that hold one object (Khatib 1993, section 7).
-#include "augmented_object/grasp.hpp"
-#include "augmented_object/held_object.hpp"
-#include "augmented_object/squeeze.hpp"
-#include "augmented_object/virtual_linkage.hpp"
 #include "opspace/task.hpp"
+#include "tasks/augmented_object/grasp.hpp"
+#include "tasks/augmented_object/held_object.hpp"
+#include "tasks/augmented_object/squeeze.hpp"
+#include "tasks/augmented_object/virtual_linkage.hpp"
 
 namespace opspace {
 namespace {

@@ -1,5 +1,5 @@
 // Force control at any number of contacts, on any links (Park and Khatib 2008, section 2).
-#include "contact/contact.hpp"
+#include "tasks/contact/contact.hpp"
 
 #include "opspace/task.hpp"
 

@@ -2,11 +2,11 @@
 // is resolved to joint rates, whose integral the joint servos follow (Becker 2006, chapter 2).
 #include <array>
 
-#include "guided/admittance.hpp"
-#include "guided/joint_commands.hpp"
-#include "guided/joint_servo.hpp"
-#include "guided/rate_solver.hpp"
 #include "opspace/task.hpp"
+#include "tasks/guided/admittance.hpp"
+#include "tasks/guided/joint_commands.hpp"
+#include "tasks/guided/joint_servo.hpp"
+#include "tasks/guided/rate_solver.hpp"
 
 namespace opspace {
 namespace {

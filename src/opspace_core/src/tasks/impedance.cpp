@@ -1,10 +1,10 @@
 // Cartesian impedance: a spring and a damper between a frame and its target. It needs no sensor.
 #include <array>
 
-#include "opspace/pose_trajectory.hpp"
 #include "opspace/rotations.hpp"
-#include "opspace/symmetric_eigen.hpp"
 #include "opspace/task.hpp"
+#include "reference/pose_trajectory.hpp"
+#include "solve/symmetric_eigen.hpp"
 
 namespace opspace {
 namespace {

@@ -1,12 +1,12 @@
 // Unified motion and force control of one frame (Khatib 1993, section 4; Jamisola et al. 2002).
 #include <array>
 
-#include "motion_force/sliding_load.hpp"
-#include "motion_force/stall.hpp"
-#include "opspace/force_axis.hpp"
-#include "opspace/pose_trajectory.hpp"
+#include "force/force_axis.hpp"
+#include "force/sliding_load.hpp"
 #include "opspace/rotations.hpp"
 #include "opspace/task.hpp"
+#include "reference/pose_trajectory.hpp"
+#include "tasks/motion_force/stall.hpp"
 
 namespace opspace {
 namespace {

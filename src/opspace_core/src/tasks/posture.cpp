@@ -1,7 +1,7 @@
 // Joint-space control in the freedom that higher tasks leave (Khatib 1993, section 6.1).
-#include "opspace/profile.hpp"
 #include "opspace/task.hpp"
-#include "potentials.hpp"
+#include "reference/profile.hpp"
+#include "tasks/potentials.hpp"
 
 namespace opspace {
 namespace {

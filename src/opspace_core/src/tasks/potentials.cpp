@@ -1,4 +1,4 @@
-#include "potentials.hpp"
+#include "tasks/potentials.hpp"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Geometry>

@@ -1,8 +1,8 @@
 // One arm's hand: moved by itself while it is open, and a point of the object once it holds.
 #pragma once
 
-#include "../tracking.hpp"
 #include "opspace/rotations.hpp"
+#include "reference/tracking.hpp"
 
 namespace opspace {
 

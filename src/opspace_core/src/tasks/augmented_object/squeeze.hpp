@@ -2,8 +2,8 @@
 #pragma once
 
 #include "opspace/setup.hpp"
-#include "ringing_guard.hpp"
-#include "virtual_linkage.hpp"
+#include "tasks/augmented_object/ringing_guard.hpp"
+#include "tasks/augmented_object/virtual_linkage.hpp"
 
 namespace opspace {
 

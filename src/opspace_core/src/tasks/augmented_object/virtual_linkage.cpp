@@ -1,4 +1,4 @@
-#include "virtual_linkage.hpp"
+#include "tasks/augmented_object/virtual_linkage.hpp"
 
 #include <Eigen/Geometry>
 

@@ -1,6 +1,6 @@
-#include "contact.hpp"
+#include "tasks/contact/contact.hpp"
 
-#include "wrench_sharing.hpp"
+#include "tasks/contact/wrench_sharing.hpp"
 
 namespace opspace {
 

@@ -3,9 +3,9 @@
 
 #include <deque>
 
-#include "coordinate.hpp"
-#include "geometry.hpp"
 #include "opspace/force_sensor.hpp"
+#include "tasks/contact/coordinate.hpp"
+#include "tasks/contact/geometry.hpp"
 
 namespace opspace {
 

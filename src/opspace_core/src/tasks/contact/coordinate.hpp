@@ -1,9 +1,9 @@
 // One row of the contact Jacobian, from being taken from the motion tasks until it is given back.
 #pragma once
 
+#include "force/force_axis.hpp"
 #include "opspace/filters.hpp"
-#include "opspace/force_axis.hpp"
-#include "opspace/profile.hpp"
+#include "reference/profile.hpp"
 
 namespace opspace {
 

@@ -1,4 +1,4 @@
-#include "geometry.hpp"
+#include "tasks/contact/geometry.hpp"
 
 #include <Eigen/Geometry>
 

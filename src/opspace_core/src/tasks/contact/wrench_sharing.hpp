@@ -4,7 +4,7 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Geometry>
 
-#include "geometry.hpp"
+#include "tasks/contact/geometry.hpp"
 
 namespace opspace {
 

@@ -1,6 +1,6 @@
 // A frame's position in cylindrical or spherical coordinates (Khatib 1993, section 3.2).
-#include "frame_task.hpp"
-#include "line_profile.hpp"
+#include "reference/line_profile.hpp"
+#include "tasks/coordinates/frame_task.hpp"
 
 namespace opspace {
 namespace {

@@ -2,10 +2,10 @@
 // turns the frame's twist into the coordinates' rates: J = E J₀ (Khatib 1993, equation 4).
 #pragma once
 
-#include "../tracking.hpp"
 #include "opspace/rotations.hpp"
 #include "opspace/task.hpp"
-#include "reach.hpp"
+#include "reference/tracking.hpp"
+#include "tasks/coordinates/reach.hpp"
 
 namespace opspace {
 

@@ -1,5 +1,5 @@
 // A frame's position without its orientation, and its orientation without its position.
-#include "frame_task.hpp"
+#include "tasks/coordinates/frame_task.hpp"
 
 namespace opspace {
 namespace {

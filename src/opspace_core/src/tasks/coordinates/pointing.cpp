@@ -1,6 +1,6 @@
 // Points one axis of a frame in a direction, or at a point. The turn about that axis stays free.
-#include "frame_task.hpp"
-#include "line_profile.hpp"
+#include "reference/line_profile.hpp"
+#include "tasks/coordinates/frame_task.hpp"
 
 namespace opspace {
 namespace {

@@ -1,10 +1,10 @@
 // The viscous admittance ẋ = A (k_user F_handle + F_contact) (Becker 2006, eq. 2.15 to 2.18).
 #pragma once
 
-#include "jam.hpp"
-#include "opspace/pose_trajectory.hpp"
 #include "opspace/rotations.hpp"
-#include "stream.hpp"
+#include "reference/pose_trajectory.hpp"
+#include "reference/stream.hpp"
+#include "tasks/guided/jam.hpp"
 
 namespace opspace {
 

@@ -3,9 +3,9 @@
 
 #include <vector>
 
-#include "opspace/profile.hpp"
 #include "opspace/setup.hpp"
-#include "stream.hpp"
+#include "reference/profile.hpp"
+#include "reference/stream.hpp"
 
 namespace opspace {
 

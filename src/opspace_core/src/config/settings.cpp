@@ -1,0 +1,113 @@
+#include "config/settings.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "opspace/tick.hpp"
+
+namespace opspace {
+namespace {
+
+bool is_planar(const Model& model, const std::vector<int>& base) {
+  if (base.size() != 3) return false;
+  const Dynamics dynamics(model);
+  FrameState state;
+  dynamics.frame_state(model.frame(model.joints()[base[2]].link), state);
+  const int rows[] = {0, 1, 5};
+  for (int i = 0; i < 3; ++i)
+    if (!state.jacobian.col(base[i]).isApprox(Vector6::Unit(rows[i]), 1e-6)) return false;
+  return true;
+}
+
+void read_joints(const Setup& setup, Settings& settings) {
+  const Model& model = setup.model;
+  std::vector<int> marked;
+  for (int i = 0; i < model.size(); ++i)
+    if (model.joints()[i].velocity_driven) marked.push_back(i);
+  std::stable_sort(marked.begin(), marked.end(), [&](int first, int second) {
+    return model.joints()[first].depth < model.joints()[second].depth;
+  });
+  const Setup base = setup.section("base");
+  settings.base_joints = base.joints(
+      "joints", marked,
+      "The joints that take velocities. The default is those marked drive=\"velocity\".");
+  for (int i = 0; i < model.size(); ++i)
+    if (!std::count(settings.base_joints.begin(), settings.base_joints.end(), i))
+      settings.arm_joints.push_back(i);
+  if (settings.arm_joints.empty())
+    base.refuse("joints", "no joint is left for the arm; for a velocity-driven arm use 'drive'");
+  if (settings.base_joints.size() > kMaxRows) base.refuse("joints", "a base has at most 12");
+  settings.planar_base = is_planar(model, settings.base_joints);
+}
+
+// The URDF's limits, which the configuration may tighten, or supply where the URDF has none.
+JointVector read_limit(const Setup& limits, const std::string& name, double Joint::* field,
+                       const std::string& unit, const std::vector<int>& needed) {
+  const std::vector<Joint>& joints = limits.model.joints();
+  JointVector values(joints.size());
+  for (int i = 0; i < values.size(); ++i) values[i] = std::max(joints[i].*field, 0.0);
+  limits.numbers(name, values, kNonNegative, unit,
+                 "Of each joint. The default is the URDF's, which cannot be exceeded.",
+                 Change::kFixed);
+  for (const int i : needed) {
+    if (values[i] <= 0)
+      limits.refuse(name, "joint '" + joints[i].name + "' needs a positive " + name +
+                              " limit, here or in the URDF");
+    if (joints[i].*field > 0) values[i] = std::min(values[i], joints[i].*field);
+  }
+  return values;
+}
+
+void read_limits(const Setup& setup, Settings& settings) {
+  const Setup limits = setup.section("limits");
+  const std::vector<Joint>& joints = setup.model.joints();
+  std::vector<int> all = settings.arm_joints;
+  all.insert(all.end(), settings.base_joints.begin(), settings.base_joints.end());
+  settings.effort_limit =
+      read_limit(limits, "effort", &Joint::effort_limit, "N m or N", settings.arm_joints);
+  settings.velocity_limit =
+      read_limit(limits, "velocity", &Joint::velocity_limit, "rad/s or m/s", all);
+
+  constexpr double kUnbounded = 1e9;
+  settings.lower = settings.upper = JointVector(joints.size());
+  for (const int i : all) {
+    settings.lower[i] = std::max(joints[i].lower, -kUnbounded);
+    settings.upper[i] = std::min(joints[i].upper, kUnbounded);
+  }
+  const std::string help = "Of each joint's range. The default is the URDF's, which it narrows.";
+  limits.numbers("lower", settings.lower, kAny, "rad or m", help, Change::kFixed);
+  limits.numbers("upper", settings.upper, kAny, "rad or m", help, Change::kFixed);
+  for (const int i : all) {
+    double &lower = settings.lower[i], &upper = settings.upper[i];
+    lower = lower <= -kUnbounded ? joints[i].lower : std::max(lower, joints[i].lower);
+    upper = upper >= kUnbounded ? joints[i].upper : std::min(upper, joints[i].upper);
+    if (lower >= upper) limits.refuse("lower", "joint '" + joints[i].name + "' has no range");
+  }
+}
+
+}  // namespace
+
+void read_settings(const Setup& setup, Settings& settings) {
+  setup.number("rate", settings.rate, {10, 20000}, "Hz", "Of the servo tick.", Change::kFixed);
+  settings.drive = static_cast<Drive>(setup.choice("drive", {"effort", "velocity", "position"}, 0,
+                                                   "What the arm's joints take as commands."));
+  read_joints(setup, settings);
+  read_limits(setup, settings);
+
+  settings.force_sensors = setup.names(
+      "force_sensors", {}, "The sections of further force sensors, which follow `force_sensor`.");
+  std::vector<std::string>& sensors = settings.force_sensors;
+  if (setup.has("force_sensor")) {
+    sensors.erase(std::remove(sensors.begin(), sensors.end(), "force_sensor"), sensors.end());
+    sensors.insert(sensors.begin(), "force_sensor");
+  }
+  if (sensors.size() > kMaxForceSensors) setup.refuse("force_sensors", "at most 8 are possible");
+
+  double load_cells = 0;
+  setup.number("load_cells", load_cells, {0, kMaxJoints}, "", "How many load cells are read.",
+               Change::kFixed);
+  if (load_cells != std::floor(load_cells)) setup.refuse("load_cells", "must be a whole number");
+  settings.load_cells = static_cast<int>(load_cells);
+}
+
+}  // namespace opspace

@@ -1,0 +1,203 @@
+#include "force/force_axis.hpp"
+
+#include <cmath>
+
+#include "opspace/filters.hpp"
+#include "opspace/force_sensor.hpp"
+
+namespace opspace {
+namespace {
+
+constexpr double kLongestImpact = 0.05;                  // s
+constexpr double kLongestBounce = 0.05;                  // s
+constexpr double kRest = 0.1;                            // s without pushing, after hammering.
+constexpr double kMostRetreats = 3, kRetreatMemory = 5;  // s
+
+}  // namespace
+
+ForceAxisSettings ForceAxisSettings::for_forces() { return {0.005, 0.2, 0.02, 0.005, 2.0, 0.15}; }
+ForceAxisSettings ForceAxisSettings::for_moments() { return {0.05, 0.5, 0.2, 0.05, 0.1, 1.0}; }
+
+void ForceAxisSettings::declare(const Setup& setup, bool moments) {
+  const std::string kind = moments ? "moment" : "force", prefix = moments ? "angular_" : "";
+  const std::string length = moments ? "rad" : "m";
+  const double rate = setup.settings.rate;
+  setup.number(prefix + "approach_speed", approach_speed, kPositive, length + "/s",
+               "Along a " + kind + " axis until contact.");
+  setup.number(prefix + "approach_distance", approach_distance, kPositive, length,
+               "No contact within this distance is a fault.");
+  setup.number(prefix + "lost_distance", lost_distance, kPositive, length,
+               "Contact lost, and not found again within this distance, is a fault.");
+  setup.number(prefix + "max_lag", max_lag, kPositive, length,
+               "An approach held back this far by something that the sensor misses is a fault.");
+  setup.number(prefix + "contact_threshold", threshold, kPositive, moments ? "N m" : "N",
+               "Contact begins at this " + kind +
+                   ", or at half the target if that is less, and ends at half of that.");
+  setup.number(prefix + "contact_speed", contact_speed, kPositive, length + "/s",
+               "The fastest that a " + kind + " axis follows a surface.");
+  bool tuned_for_pi = moments || setup.settings.drive != Drive::kEffort;
+  for (const char* gain : {"_proportional", "_integral", "_damping", "_target_bandwidth"})
+    tuned_for_pi = tuned_for_pi || setup.has(kind + gain);
+  observer = setup.choice(kind + "_law", {"observer", "pi"}, tuned_for_pi,
+                          "In contact: an Active Observer that estimates the stiffness, or PI, "
+                          "which is the default if one of its gains is given. An axis whose target "
+                          "is zero always uses PI.") == 0;
+  settling_time = std::max(settling_time, 13 * ObserverLaw::kSettled / rate);
+  setup.number(kind + "_settling_time", settling_time, {4 * ObserverLaw::kSettled / rate, 10}, "s",
+               "Of the observer's step response, to within 2%. All its gains follow from this.");
+  damping = std::min(damping, rate / 6);
+  integral = std::min(integral, damping / 8);
+  setup.number(kind + "_proportional", proportional, kNonNegative, "",
+               "Extra " + kind + " per unit of error. Above about 1 it needs a soft contact.");
+  setup.number(kind + "_integral", integral, kNonNegative, "1/s",
+               "Integral gain. Well below `" + kind + "_damping` it suits any stiffness.");
+  setup.number(kind + "_damping", damping, {0, rate, true}, "1/s",
+               "Velocity gain along a " + kind + " axis in contact.");
+  setup.number(kind + "_target_bandwidth", target_bandwidth, kPositive, "rad/s",
+               "Of the critically damped filter that smooths a new target.");
+}
+
+ForceAxis::Faults ForceAxis::declare_faults(const Setup& setup) {
+  return {
+      0,
+      setup.fault("no_contact", "An approach found no surface."),
+      setup.fault("contact_lost", "Contact was lost and not found again."),
+      setup.fault("blocked", "An approach was stopped by something the sensor missed.",
+                  Reaction::kRelax),
+      ForceSensor::declare_stale_fault(setup),
+      setup.fault("contact_chatter", "A contact is too hard and elastic for the loop's delay.")};
+}
+
+void ForceAxis::take_over(double lag, double velocity, const ForceAxisSettings& settings) {
+  phase_ = Phase::kHold;
+  trouble_ = Trouble::kNone;
+  had_contact_ = false;
+  fresh_ = true;
+  rest_ = retreats_ = time_apart_ = 0;
+  direction_ = 0;
+  lag_ = std::clamp(lag, -settings.max_lag / 2, settings.max_lag / 2);
+  speed_ = velocity;
+}
+
+void ForceAxis::enter(Phase phase, const AxisState& state) {
+  if (phase_ == Phase::kImpact || phase_ == Phase::kContact) lag_ = speed_ = 0;
+  phase_ = phase;
+  time_in_phase_ = travel_ = blind_travel_ = integral_ = 0;
+  reference_ = half_smoothed_ = state.force;
+  law_.start(state.force, state.force);
+  if (phase == Phase::kContact && direction_ != 0) return;
+  law_.forget_surface();
+  time_apart_ = time_touching_ = 0;
+}
+
+void ForceAxis::switch_phase(double target, bool touching, const AxisState& state,
+                             const ForceAxisSettings& settings, double period) {
+  const double direction = target == 0 ? 0 : std::copysign(1.0, target);
+  const bool turned = direction != direction_;
+  direction_ = direction;
+  if (target == 0) {
+    const Phase wanted = touching ? Phase::kContact : Phase::kHold;
+    if (phase_ != wanted || (turned && touching)) enter(wanted, state);
+    return;
+  }
+  if (turned) {
+    had_contact_ = false;
+    enter(Phase::kApproach, state);
+  }
+  // Within the band that vibration spans, the smoothed force decides.
+  const double band = 2 * law_.guard().vibration();
+  const double pressing =
+      direction * std::clamp(law_.smooth_force(), state.force - band, state.force + band);
+  const double threshold = std::min(settings.threshold, std::abs(target) / 2);
+  if (phase_ == Phase::kApproach) {
+    if (pressing >= threshold && rest_ <= 0) enter(Phase::kImpact, state);
+    return;
+  }
+  const bool apart = pressing < std::min(threshold, std::abs(reference_)) / 2;
+  time_apart_ = apart ? time_apart_ + period : 0;
+  if (!apart) time_touching_ += period;
+  // Hammering lives on the push, so it ends when that is taken away.
+  const double blow = 2 * std::max(std::abs(target), std::abs(reference_)) + settings.threshold;
+  if (uses_observer_ && law_.guard().muffled() && direction * state.raw_force > blow) {
+    rest_ = kRest;
+    if (++retreats_ > kMostRetreats) trouble_ = Trouble::kChatter;
+    enter(Phase::kApproach, state);
+  } else if (time_apart_ > kLongestBounce) {
+    had_contact_ = had_contact_ || time_touching_ > kLongestBounce;
+    enter(Phase::kApproach, state);
+  } else if (phase_ == Phase::kImpact && !apart &&
+             (direction * state.velocity < settings.approach_speed / 4 ||
+              time_in_phase_ > kLongestImpact)) {
+    enter(Phase::kContact, state);
+    reference_ = half_smoothed_ = std::clamp(reference_, -std::abs(target), std::abs(target));
+    law_.start(state.force, reference_);
+  }
+}
+
+// Jamisola's equations 2 and 4, with damping, and gains that are relative to the effective mass.
+AxisDemand ForceAxis::press(double target, const AxisState& state,
+                            const ForceAxisSettings& settings, double period) {
+  const double weight = smoothing(settings.target_bandwidth, period);
+  half_smoothed_ += weight * (target - half_smoothed_);
+  reference_ += weight * (half_smoothed_ - reference_);
+
+  // The net force on the axis is held to what its damping balances at `contact_speed`, and the
+  // integral stops while that bound holds it.
+  const double error = reference_ - state.force;
+  const double wanted = (1 + settings.proportional) * error + integral_;
+  const double bound = state.mass * settings.damping * settings.contact_speed;
+  const double net = std::clamp(wanted, -bound, bound);
+  if (state.sensor_changing && (net == wanted || wanted * error < 0))
+    integral_ += settings.integral * error * period;
+  return {(net - error) / state.mass - settings.damping * state.velocity, reference_};
+}
+
+AxisDemand ForceAxis::update(double target, bool touching, const AxisState& state,
+                             const ForceAxisSettings& settings, double bandwidth,
+                             double max_acceleration, double period) {
+  const ObserverLaw::Tuning tuning{settings.settling_time, settings.threshold,
+                                   settings.contact_speed};
+  lag_ -= state.displacement;
+  travel_ += direction_ * state.displacement;
+  time_in_phase_ += period;
+  rest_ -= period;
+  retreats_ *= 1 - period / kRetreatMemory;
+  uses_observer_ = settings.observer && target != 0;
+  if (fresh_) law_.reset(state);
+  fresh_ = false;
+  law_.watch(state, phase_ == Phase::kContact ? target - reference_ : 0, tuning, period);
+  switch_phase(target, touching, state, settings, period);
+  const double velocity = uses_observer_ ? law_.velocity(state) : state.velocity;
+
+  // A bounce, or the edge of the work: come back no faster than the approach.
+  if (time_apart_ > 0)
+    return {settings.damping * (direction_ * settings.approach_speed - velocity), 0};
+  if (uses_observer_ && phase_ >= Phase::kImpact) law_.learn(target, state, tuning, period);
+  if (phase_ == Phase::kContact) {
+    blind_travel_ = state.sensor_changing ? 0 : blind_travel_ + direction_ * state.displacement;
+    if (blind_travel_ > settings.max_lag / 2) trouble_ = Trouble::kSensorFrozen;
+    if (!uses_observer_) return press(target, state, settings, period);
+    const AxisDemand demand = law_.press(target, state, tuning, period);
+    reference_ = law_.reference();
+    return demand;
+  }
+  // Equation 10: damping alone takes the energy out, while the force of first touch is kept up.
+  if (phase_ == Phase::kImpact) {
+    return {-settings.damping * velocity,
+            std::clamp(reference_, -std::abs(target), std::abs(target))};
+  }
+
+  const double previous = speed_;
+  speed_ = slew(speed_, direction_ * settings.approach_speed, max_acceleration * period);
+  lag_ += speed_ * period;
+  if (phase_ == Phase::kApproach) {
+    if (travel_ > (had_contact_ ? settings.lost_distance : settings.approach_distance))
+      trouble_ = had_contact_ ? Trouble::kContactLost : Trouble::kNoContact;
+    if (direction_ * lag_ > settings.max_lag) trouble_ = Trouble::kBlocked;
+  }
+  return {(speed_ - previous) / period + bandwidth * bandwidth * lag_ +
+              2 * bandwidth * (speed_ - state.velocity),
+          rest_ > 0 ? 0 : direction_ * std::max(0.0, direction_ * state.force)};
+}
+
+}  // namespace opspace

@@ -1,0 +1,201 @@
+#include "reference/pose_trajectory.hpp"
+
+#include <algorithm>
+
+#include "opspace/filters.hpp"
+#include "opspace/rotations.hpp"
+
+namespace opspace {
+namespace {
+
+constexpr double kFarthestTarget = 1e4;  // m
+
+// Orthonormal columns, the first along `direction`.
+Matrix3 axes_along(const Vector3& direction) {
+  if (direction.squaredNorm() < 1e-24) return Matrix3::Identity();
+  Matrix3 axes;
+  axes.col(0) = direction.normalized();
+  axes.col(1) = axes.col(0).unitOrthogonal();
+  axes.col(2) = axes.col(0).cross(axes.col(1));
+  return axes;
+}
+
+void displace(Pose& pose, const Vector6& step) {
+  pose.position += step.head<3>();
+  pose.rotation = rotation_matrix(step.tail<3>()) * pose.rotation;
+}
+
+}  // namespace
+
+void PoseTrajectory::declare(const Setup& setup) {
+  const Range range{0, 1e6, true};
+  setup.number("max_speed", limits_[0].speed, range, "m/s", "Of the reference.");
+  setup.number("max_acceleration", limits_[0].acceleration, range, "m/s²", "Of the reference.");
+  setup.number("max_jerk", limits_[0].jerk, range, "m/s³", "Of the reference.");
+  setup.number("max_angular_speed", limits_[1].speed, range, "rad/s", "Of the reference.");
+  setup.number("max_angular_acceleration", limits_[1].acceleration, range, "rad/s²",
+               "Of the reference.");
+  setup.number("max_angular_jerk", limits_[1].jerk, range, "rad/s³", "Of the reference.");
+  setup.number("timeout", timeout_, {0, 10, true}, "s",
+               "A twist, alone or with a pose, stops when no other follows within this time.");
+  setup.request("pose", {7, 13, 19},
+                "Position and quaternion in the root frame; then, for a streamed path, its twist "
+                "and its acceleration.",
+                [this](Values values) { return refusal_ ? refusal_ : set_pose(values); });
+  setup.request("twist", {6}, "Linear and angular velocity in the root frame's axes.",
+                [this](Values values) { return refusal_ ? refusal_ : set_twist(values); });
+}
+
+void PoseTrajectory::reset(const Pose& pose, const Vector6& twist) {
+  mode_ = Mode::kPose;
+  target_ = {pose};
+  new_target_ = streaming_ = false;
+  restart({pose, twist});
+  if (!twist.isZero(0)) return;
+  for (Profile& profile : profiles_) profile.hold(0);
+  replan_ = false;
+}
+
+void PoseTrajectory::restart(const PoseReference& from) {
+  reference_ = from;
+  replan_ = true;
+}
+
+void PoseTrajectory::withdraw_target(const Vector3& point, const Vector3& direction) {
+  target_.pose.position -= direction * std::max(0.0, direction.dot(target_.pose.position - point));
+  replan_ = true;
+}
+
+Refusal PoseTrajectory::set_pose(Values values) {
+  PoseReference target;
+  if (!read_pose(values.data(), target.pose))
+    return "the quaternion (x, y, z, w) must be of unit length, to within a tenth";
+  if (target.pose.position.cwiseAbs().maxCoeff() > kFarthestTarget)
+    return "the position is more than 10 km from the root";
+  if (values.size() >= 13) target.twist = values.segment<6>(7);
+  if (values.size() >= 19) target.acceleration = values.segment<6>(13);
+  for (int half = 0; half < 2; ++half) {
+    limit_norm(target.twist.segment<3>(3 * half), limits_[half].speed);
+    limit_norm(target.acceleration.segment<3>(3 * half), limits_[half].acceleration);
+  }
+  target_ = target;
+  mode_ = Mode::kPose;
+  streaming_ = !target.twist.isZero(0) || !target.acceleration.isZero(0);
+  age_ = 0;
+  new_target_ = replan_ = true;
+  return nullptr;
+}
+
+Refusal PoseTrajectory::set_twist(Values values) {
+  twist_target_ = values;
+  for (int half = 0; half < 2; ++half)
+    limit_norm(twist_target_.segment<3>(3 * half), limits_[half].speed);
+  mode_ = Mode::kTwist;
+  age_ = 0;
+  streaming_ = new_target_ = replan_ = true;
+  return nullptr;
+}
+
+void PoseTrajectory::stop_stream() {
+  mode_ = Mode::kTwist;
+  twist_target_.setZero();
+  streaming_ = false;
+  replan_ = true;
+}
+
+void PoseTrajectory::shorten_lead(const Vector6& lag) {
+  Vector6 kept = lag;
+  limit_norm(kept.head<3>(), max_lead_[0]);
+  limit_norm(kept.tail<3>(), max_lead_[1]);
+  displace(reference_.pose, kept - lag);
+}
+
+void PoseTrajectory::move_target(double time) {
+  if (!streaming_ || mode_ != Mode::kPose) return;
+  displace(target_.pose, time * (target_.twist + 0.5 * time * target_.acceleration));
+  target_.twist += time * target_.acceleration;
+  limit_norm(target_.twist.head<3>(), limits_[0].speed);
+  limit_norm(target_.twist.tail<3>(), limits_[1].speed);
+}
+
+// Plans the translation (half 0) or the rotation (half 1) of the offset from the target.
+void PoseTrajectory::plan(int half) {
+  const int at = 3 * half;
+  const Vector3 offset = pose_error(reference_.pose, target_.pose).segment<3>(at);
+  const Matrix3 turn = half ? rotation_matrix(offset) : Matrix3::Identity();
+  const Matrix3 to_rate = half ? Matrix3(rotation_rate_matrix(offset).inverse()) : turn;
+  const Vector3 carried_velocity = turn * target_.twist.segment<3>(at);
+  const Vector3 carried_acceleration = turn * target_.acceleration.segment<3>(at);
+  const Vector3 velocity = to_rate * (reference_.twist.segment<3>(at) - carried_velocity);
+  const Vector3 acceleration =
+      to_rate * (reference_.acceleration.segment<3>(at) - carried_acceleration);
+  const Vector3 wanted = twist_target_.segment<3>(at);
+
+  axes_[half] = axes_along(mode_ == Mode::kPose ? offset : Vector3(wanted - velocity));
+  for (int i = 0; i < 3; ++i) {
+    const auto axis = axes_[half].col(i);
+    const Motion start{axis.dot(offset), axis.dot(velocity), axis.dot(acceleration)};
+    if (mode_ == Mode::kTwist)
+      profiles_[at + i].reach_velocity(start, axis.dot(wanted), limits_[half]);
+    else
+      profiles_[at + i].move_to_zero(
+          start, limits_[half], {0, axis.dot(carried_velocity), axis.dot(carried_acceleration)});
+  }
+}
+
+void PoseTrajectory::compose() {
+  for (int half = 0; half < 2; ++half) {
+    const int at = 3 * half;
+    Vector3 offset = Vector3::Zero(), velocity = Vector3::Zero(), acceleration = Vector3::Zero();
+    for (int i = 0; i < 3; ++i) {
+      const Motion& motion = profiles_[at + i].now();
+      offset += motion.position * axes_[half].col(i);
+      velocity += motion.velocity * axes_[half].col(i);
+      acceleration += motion.acceleration * axes_[half].col(i);
+    }
+    if (half == 0) {
+      reference_.pose.position = target_.pose.position + offset;
+      reference_.twist.head<3>() = target_.twist.head<3>() + velocity;
+      reference_.acceleration.head<3>() = target_.acceleration.head<3>() + acceleration;
+    } else {
+      const Matrix3 turn = rotation_matrix(offset), from_rate = rotation_rate_matrix(offset);
+      reference_.pose.rotation = turn * target_.pose.rotation;
+      reference_.twist.tail<3>() = turn * target_.twist.tail<3>() + from_rate * velocity;
+      reference_.acceleration.tail<3>() =
+          turn * target_.acceleration.tail<3>() + from_rate * acceleration;
+    }
+  }
+}
+
+const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) {
+  if (streaming_ && age_ > timeout_) stop_stream();
+  if (settled()) return reference_;
+  if (new_target_) {
+    shorten_lead(lag);
+    move_target(-period);  // It holds for this tick, and the reference is still the last one's.
+  }
+  if (replan_) {
+    if (mode_ == Mode::kTwist) {
+      // Renormalised, since this rotation is a product of all those before it.
+      target_ = {{reference_.pose.position,
+                  Eigen::Quaterniond(reference_.pose.rotation).normalized().toRotationMatrix()}};
+    }
+    plan(0);
+    plan(1);
+  }
+  new_target_ = replan_ = false;
+
+  age_ += period;
+  move_target(period);
+  for (Profile& profile : profiles_) profile.advance(period);
+  compose();
+  return reference_;
+}
+
+bool PoseTrajectory::settled() const {
+  return !replan_ && !streaming_ &&
+         std::all_of(profiles_.begin(), profiles_.end(),
+                     [](const Profile& profile) { return profile.resting(); });
+}
+
+}  // namespace opspace

@@ -1,0 +1,73 @@
+// From pose and twist targets, which arrive at any rate, to a jerk-limited reference.
+#pragma once
+
+#include <array>
+
+#include "opspace/dynamics.hpp"
+#include "opspace/setup.hpp"
+#include "reference/profile.hpp"
+
+namespace opspace {
+
+/// In the root frame.
+struct PoseReference {
+  Pose pose;
+  Vector6 twist = Vector6::Zero();
+  Vector6 acceleration = Vector6::Zero();
+};
+
+/// Plans the offset from the target down to zero, along the straight line and the shortest turn.
+/// A target that comes with a twist keeps moving until the next one, or until the timeout.
+class PoseTrajectory {
+ public:
+  /// Declares the limits, and the requests "pose" and "twist".
+  void declare(const Setup& setup);
+  /// Comes to rest at this pose.
+  void reset(const Pose& pose, const Vector6& twist);
+  /// `lag` is how far the robot is behind the reference. It keeps a new plan from starting far
+  /// from a robot that could not follow.
+  const PoseReference& advance(double period, const Vector6& lag);
+
+  /// Targets are refused with this reason, until it is null again.
+  void refuse_targets(Refusal reason) { refusal_ = reason; }
+  /// Continues toward the target from another state.
+  void restart(const PoseReference& from);
+  /// Moves the target so that it lies no further than `point` along the unit vector `direction`.
+  void withdraw_target(const Vector3& point, const Vector3& direction);
+  /// How far the reference may lead the robot when a new target arrives, in m and rad.
+  void set_max_lead(double linear, double angular) { max_lead_ = {linear, angular}; }
+
+  const PoseReference& reference() const { return reference_; }
+  const MotionLimits& linear_limits() const { return limits_[0]; }
+  const MotionLimits& angular_limits() const { return limits_[1]; }
+  double max_linear_lead() const { return max_lead_[0]; }
+  double timeout() const { return timeout_; }
+  /// Whether the reference has arrived and stands still.
+  bool settled() const;
+
+ private:
+  enum class Mode { kPose, kTwist };
+
+  Refusal set_pose(Values values);
+  Refusal set_twist(Values values);
+  void shorten_lead(const Vector6& lag);
+  void move_target(double time);
+  void plan(int half);
+  void stop_stream();
+  void compose();
+
+  std::array<MotionLimits, 2> limits_{{{0.25, 1.0, 10.0}, {1.0, 4.0, 40.0}}};
+  double timeout_ = 0.1;
+  std::array<double, 2> max_lead_{kInfinity, kInfinity};
+
+  Refusal refusal_ = nullptr;
+  Mode mode_ = Mode::kPose;
+  bool replan_ = false, new_target_ = false, streaming_ = false;
+  double age_ = 0;
+  PoseReference target_, reference_;
+  Vector6 twist_target_ = Vector6::Zero();
+  std::array<Matrix3, 2> axes_;  // Of the profiles; the first points along the offset.
+  std::array<Profile, 6> profiles_;
+};
+
+}  // namespace opspace

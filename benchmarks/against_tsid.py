@@ -21,7 +21,8 @@ START = np.array([0, -0.3, 0, -2.2, 0, 1.9, 0.8])
 TICKS, ROUNDS = 500, 40
 
 
-def opspace_tick(urdf: str) -> Tick:
+def opspace_tick(urdf: str, bound: bool) -> Tick:
+    """If `bound`, the target lies where the first joint would pass the end of its range."""
     import opspace
 
     robot = opspace.Robot.from_urdf(urdf, JOINTS)
@@ -30,16 +31,28 @@ def opspace_tick(urdf: str) -> Tick:
         "tool": {"type": "motion_force", "frame": FRAME},
         "posture": {"type": "posture"},
     }
-    controller = opspace.Controller(robot, config)
+    first = np.eye(7)[0] * bound
+    upper = np.where(first, START + 0.02, robot.upper)
+    controller = opspace.Controller(robot, {**config, "limits": {"upper": upper.tolist()}})
     controller.reset(START, np.zeros(7))
-    controller.task("tool").set_pose(*robot.pose(START + 0.01, FRAME))
+    controller.task("tool").set_pose(*robot.pose(START + 0.01 + 0.05 * first, FRAME))
 
     def tick(q: Array, v: Array) -> Array:
         return controller.update(q, v).effort
 
-    median_time(tick)
+    active = []
+
+    def watched(q: Array, v: Array) -> Array:
+        active.append(controller.signal("limits.active")[0])
+        return tick(q, v)
+
+    for _ in range(3):
+        active.clear()
+        median_time(watched)
     if controller.fault:  # Holding still would be cheaper than the law.
         raise SystemExit(f"opspace stopped with the fault {controller.fault}")
+    if abs(np.mean(active) - bound) > 0.05:
+        raise SystemExit(f"a limit bound in {np.mean(active):.0%} of the ticks")
     return tick
 
 
@@ -93,7 +106,9 @@ def compare(tsid_python: str) -> None:
     from opspace.packages import share_directory
 
     urdf = str(share_directory("example-robot-data") / "robots/panda_description/urdf/panda.urdf")
-    tick, ours, theirs = opspace_tick(urdf), [], []
+    ticks = {"free": opspace_tick(urdf, False), "a limit binding": opspace_tick(urdf, True)}
+    ours: dict[str, list[float]] = {name: [] for name in ticks}
+    theirs = []
     command = [tsid_python, __file__, "--serve", urdf]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
@@ -102,9 +117,12 @@ def compare(tsid_python: str) -> None:
         for _ in range(ROUNDS):
             print(file=child.stdin, flush=True)
             theirs.append(float(child.stdout.readline()))
-            ours.append(median_time(tick))
-    mine, other = statistics.median(ours), statistics.median(theirs)
-    print(f"opspace {mine:.2f} µs, TSID {other:.2f} µs, ratio {mine / other:.2f}")
+            for name, tick in ticks.items():
+                ours[name].append(median_time(tick))
+    other = statistics.median(theirs)
+    for name, times in ours.items():
+        mine = statistics.median(times)
+        print(f"{name}: opspace {mine:.2f} µs, TSID {other:.2f} µs, ratio {mine / other:.2f}")
 
 
 if __name__ == "__main__":

@@ -42,6 +42,14 @@ class Controller(opspace_core.Controller):
             name: values[f"{name}.frame"] for name in self._force_sensors
         }
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, or a pickle, continues exactly where this one is. It does not record.
+
+        A pickle opens only in the same version of opspace; keep the configuration and a log instead
+        for longer.
+        """
+        return _rebuild, (type(self), self.robot, self.config, self._state()), vars(self)
+
     @overload
     def task(self, name: str) -> Task: ...
     @overload
@@ -80,6 +88,15 @@ class Controller(opspace_core.Controller):
     def set_parameter(self, key: str, value: Any) -> None:
         """Change a live parameter, such as "tool.bandwidth". If refused, the old value stays."""
         self._set_parameter(str(key), to_value(key, value))
+
+
+def _rebuild(
+    kind: type[Controller], robot: Robot, config: ConfigSource, state: bytes
+) -> Controller:
+    controller = kind.__new__(kind)
+    Controller.__init__(controller, robot, config)
+    controller._restore(state)
+    return controller
 
 
 def _check_robot_keys(robot: Robot, config: dict[str, Value]) -> None:

@@ -121,7 +121,7 @@ def test_the_object_stops_before_one_joint_runs_out_of_range():
     first = box.pose
     box.set_pose(first[0] + [0, 0.3, 0], first[1])
     record = bench.run(1.8)
-    assert upper[0] - 0.2 < record.q[:, 0].max() < upper[0] - 0.04
+    assert upper[0] - 0.03 < record.q[:, 0].max() < upper[0] - 0.019  # At the margin
     assert box.settled
     assert box.signal("slip")[0] < 2e-4
     box.set_pose(*first)

@@ -11,6 +11,7 @@ from other_arms import ARMS, Bench, basic_config, mujoco_model
 from scipy.spatial.transform import Rotation
 
 import opspace
+import opspace_core
 
 UR5 = ARMS["ur5"]
 
@@ -192,3 +193,41 @@ def test_a_robot_survives_pickling():
     robot = UR5.robot(gravity=[9.81, 0, 0])
     copy = pickle.loads(pickle.dumps(robot))
     assert (copy.gravity_effort(UR5.start) == robot.gravity_effort(UR5.start)).all()
+
+
+@pytest.mark.parametrize("gap", [" ", "  ", "\t", "\n  ", "&#10;"])
+def test_numbers_may_have_any_white_space_around_them(gap):
+    clean = ARMS["ur5"].robot()
+    spaced = re.sub(
+        r'\b(xyz|rpy|value|i[xyz]{2})="([-+.e\d ]+)"',
+        lambda found: f'{found[1]}="{gap}{gap.join(found[2].split())}{gap}"',
+        clean.urdf,
+    )
+    robot, q = opspace.Robot(spaced), ARMS["ur5"].start
+    assert spaced != clean.urdf
+    np.testing.assert_array_equal(robot.inertia(q), clean.inertia(q))
+    np.testing.assert_array_equal(robot.pose(q, "tool0")[0], clean.pose(q, "tool0")[0])
+
+
+@pytest.mark.parametrize(
+    ("attributes", "expected"),
+    [
+        ('soft_lower_limit="-1" soft_upper_limit="9"', (-1, 3)),
+        ('soft_upper_limit="0.5"', (-3, 0.5)),
+        ('soft_lower_limit="0" soft_upper_limit="0"', (-3, 3)),
+        ("", (-3, 3)),
+    ],
+)
+def test_soft_limits_narrow_the_range(attributes, expected):
+    soft = f'<safety_controller k_velocity="1" {attributes}/></joint>'
+    robot = opspace.Robot(serial_arm(2).replace("</joint>", soft, 1))
+    assert (robot.lower[0], robot.upper[0]) == expected
+
+
+@pytest.mark.parametrize("frame", [10**6, -1])
+def test_a_frame_index_out_of_range_is_an_error(frame):
+    model = opspace.Robot(serial_arm(2)).model
+    dynamics = opspace_core.Dynamics(model)
+    for call in (dynamics.jacobian, dynamics.pose, dynamics.bias_acceleration, model.payload):
+        with pytest.raises(opspace.ArgumentError, match="no frame"):
+            call(frame)

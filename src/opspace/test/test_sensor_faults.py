@@ -239,3 +239,16 @@ def test_a_lease_that_was_ended_does_not_lapse(ending):
     bench.controller.send(*ending)
     bench.run(0.05)
     assert bench.controller.fault is None
+
+
+def test_a_leap_of_the_encoders_does_not_outlive_a_reset():
+    bench = Bench.of("ur5", {**basic_config("tool0"), "observer": {"velocity": "encoders"}})
+    bench.run(0.05)
+    bench.run(0.1, lambda q, v, wrench: (q + 100, v, wrench))
+    assert bench.controller.fault == "joint_range"
+    bench.run(1)
+    bench.controller.reset(bench.q, bench.v)
+    bench.place_surface(0.002)
+    bench.tool.set_wrench([0, 0, 10, 0, 0, 0])
+    assert bench.run(2).force[-1] == pytest.approx(10, abs=0.1)
+    assert bench.controller.fault is None

@@ -179,11 +179,7 @@ void bind_declarations(nb::module_& module) {
     for (const auto& entry : task_types()) names.push_back(entry.first);
     return names;
   });
-  module.def("stage_sections", [] {
-    std::vector<std::string> names;
-    for (const auto& entry : stage_types()) names.push_back(entry.second.section);
-    return names;
-  });
+  module.def("stage_sections", &optional_sections);
 }
 
 }  // namespace
@@ -220,12 +216,21 @@ void bind_controller(nb::module_& module) {
            "Keep every tick and request from now on. `drain` them at least every `seconds`.")
       .def("drain", &Self::drain,
            "The rows since the last call, and the requests as (tick they precede, name, values).")
+      .def("_state",
+           [](const Self& self) {
+             const std::string saved = self.controller.save();
+             return nb::bytes(saved.data(), saved.size());
+           })
+      .def("_restore",
+           [](Self& self, const nb::bytes& saved) {
+             self.controller.restore(std::string(saved.c_str(), saved.size()));
+           })
       .def("_time_replay", &Self::time_replay)
       .def("replay", &Self::replay, "One tick on the inputs of a recorded row.")
       .def_prop_ro(
           "fault",
           [](const Self& self) { return self.fault_names[self.controller.command().fault]; })
-      .def_prop_ro("time", [](const Self& self) { return self.controller.tick().time; })
+      .def_prop_ro("time", [](const Self& self) { return self.controller.state().time; })
       .def_prop_ro("rate", [](const Self& self) { return self.controller.settings().rate; })
       .def_prop_ro("tasks", [](const Self& self) { return self.controller.task_names(); })
       .def_prop_ro("_force_sensors",

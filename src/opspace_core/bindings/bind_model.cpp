@@ -11,9 +11,17 @@
 namespace opspace::bindings {
 namespace {
 
+int checked_frame(const Model& model, int frame) {
+  const int count = static_cast<int>(model.frame_names().size());
+  if (frame < 0 || frame >= count)
+    throw ArgumentError("there is no frame " + std::to_string(frame) + ": the robot has " +
+                        std::to_string(count));
+  return frame;
+}
+
 FrameState state_of(const Dynamics& dynamics, int frame) {
   FrameState state;
-  dynamics.frame_state(frame, state);
+  dynamics.frame_state(checked_frame(dynamics.model(), frame), state);
   return state;
 }
 
@@ -47,7 +55,7 @@ void bind_model(nb::module_& module) {
       .def_prop_ro("gravity", [](const Model& self) { return to_array(self.gravity()).cast(); })
       .def("frame", &Model::frame)
       .def("payload", [](const Model& self, int frame) {
-        const Payload payload = self.payload(frame);
+        const Payload payload = self.payload(checked_frame(self, frame));
         return nb::make_tuple(payload.mass, to_array(payload.center).cast());
       });
 
@@ -67,7 +75,7 @@ void bind_model(nb::module_& module) {
       .def("pose",
            [](const Dynamics& self, int frame) {
              std::vector<double> seven(7);
-             write_pose(self.pose(frame), seven.data());
+             write_pose(self.pose(checked_frame(self.model(), frame)), seven.data());
              return to_array(std::move(seven));
            })
       .def("jacobian",

@@ -9,6 +9,7 @@ namespace opspace::bindings {
 
 void bind_model(nb::module_& module);
 void bind_controller(nb::module_& module);
+void bind_solver(nb::module_& module);
 
 }  // namespace opspace::bindings
 
@@ -22,4 +23,5 @@ NB_MODULE(opspace_core, module) {
   nb::exception<ArgumentError>(module, "ArgumentError", nb::make_tuple(base, value_error));
   bindings::bind_model(module);
   bindings::bind_controller(module);
+  bindings::bind_solver(module);
 }

@@ -29,7 +29,7 @@ else()
 endif()
 target_link_libraries(opspace_model PRIVATE ${OPSPACE_PINOCCHIO})
 
-# Tasks and stages register themselves, so these are objects: an archive would drop them.
+# Tasks register themselves, so these are objects: an archive would drop them.
 file(GLOB_RECURSE OPSPACE_SOURCES CONFIGURE_DEPENDS ${OPSPACE_CORE}/src/*.cpp)
 list(FILTER OPSPACE_SOURCES EXCLUDE REGEX "/src/model/model\\.cpp$")
 add_library(opspace_law OBJECT ${OPSPACE_SOURCES})
@@ -38,13 +38,25 @@ target_include_directories(opspace_law SYSTEM PRIVATE ${RUCKIG_INCLUDE})
 target_link_libraries(opspace_law PRIVATE Eigen3::Eigen tinyxml2::tinyxml2)
 target_compile_options(opspace_law PRIVATE -Wall -Wextra -Wno-maybe-uninitialized -fno-math-errno)
 
-# The tick spends most of its own time in these.
-file(GLOB hot ${OPSPACE_CORE}/src/solve/*.cpp ${OPSPACE_CORE}/src/limits/*.cpp)
-foreach(name servo model/dynamics model/rotations estimate/observer reference/pose_trajectory
-             tasks/motion_force tasks/posture drive/effort_limiter drive/friction)
-  list(APPEND hot ${OPSPACE_CORE}/src/${name}.cpp)
+# Most of a file's compile time goes to the Eigen templates that its neighbours use too, so each
+# group is compiled as one. Names in their anonymous namespaces must therefore differ.
+set_target_properties(opspace_law PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+function(opspace_group name pattern)
+  list(FILTER OPSPACE_SOURCES INCLUDE REGEX "/src/(${pattern})[^/]*$")
+  set_source_files_properties(${OPSPACE_SOURCES} PROPERTIES UNITY_GROUP ${name})
+endfunction()
+opspace_group(setup "config/|controller|recorder|model/description")
+opspace_group(tick "servo|estimate/|limits/|drive/|supervise/|tasks/task_stack|model/dynamics")
+opspace_group(solve "solve/")
+opspace_group(motion "reference/pose|model/rotations|force/|tasks/(motion_force|posture|potentials)")
+opspace_group(tasks "tasks/(contact|contact/|coordinates/|custom|impedance|mid_range)")
+opspace_group(loads "tasks/(augmented_object|augmented_object/|guided)")
+# The tick spends most of its time in these.
+foreach(name tick solve motion)
+  set_source_files_properties(
+    ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/opspace_law.dir/Unity/unity_${name}_cxx.cxx
+    PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 endforeach()
-set_source_files_properties(${hot} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
 add_library(opspace_objects INTERFACE)
 target_sources(opspace_objects INTERFACE $<TARGET_OBJECTS:opspace_model>
@@ -60,7 +72,7 @@ function(opspace_add_bindings target core)
   find_package(nanobind CONFIG REQUIRED)
   file(GLOB sources CONFIGURE_DEPENDS ${OPSPACE_CORE}/bindings/*.cpp)
   nanobind_add_module(${target} NOMINSIZE NOSTRIP ${sources})
-  set_target_properties(${target} PROPERTIES OUTPUT_NAME opspace_core)
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME opspace_core UNITY_BUILD ON)
   target_include_directories(${target} PRIVATE ${OPSPACE_CORE}/src)
   target_link_libraries(${target} PRIVATE ${core})
 endfunction()

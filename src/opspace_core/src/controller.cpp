@@ -1,6 +1,7 @@
 #include "opspace/controller.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include "config/names.hpp"
 #include "config/settings.hpp"
@@ -66,8 +67,9 @@ struct Controller::Parts {
     add("input.acceleration", "m/s²", 3);
     add("input.load_cells", "N m or N", settings.load_cells);
     add("output.effort", "N m or N", size);
-    add("output.position", "rad or m", settings.drive == Drive::kEffort ? 0 : size);
-    add("output.velocity", "rad/s or m/s", settings.drive == Drive::kEffort ? 0 : size);
+    const int motions = settings.takes_efforts() ? 0 : size;
+    add("output.position", "rad or m", motions);
+    add("output.velocity", "rad/s or m/s", motions);
     add("output.base_velocity", "m/s or rad/s", settings.base_joints.size());
     add("output.fault", "", 1);
     for (const Fault& fault : declarations.faults) columns.back().labels.push_back(fault.name);
@@ -98,6 +100,14 @@ struct Controller::Parts {
     recorder->push(Recorder::kTick, row.data(), row.size());
   }
 
+  // Tells one layout of the memory from another.
+  std::string fingerprint() const {
+    std::string layout = model->urdf();
+    for (const Span& span : declarations.memory) layout += " " + std::to_string(span.size);
+    for (const Parameter& parameter : declarations.parameters) layout += " " + parameter.name;
+    return std::to_string(std::hash<std::string>()(layout)) + "\n";
+  }
+
   std::shared_ptr<const Model> model;
   Settings settings;
   Declarations declarations;
@@ -115,7 +125,7 @@ Controller::~Controller() = default;
 const Model& Controller::model() const { return *parts_->model; }
 const Settings& Controller::settings() const { return parts_->settings; }
 const Declarations& Controller::declarations() const { return parts_->declarations; }
-const Tick& Controller::tick() const { return parts_->servo->tick(); }
+const State& Controller::state() const { return parts_->servo->state(); }
 const Command& Controller::command() const { return parts_->servo->command(); }
 const std::vector<Column>& Controller::columns() const { return parts_->columns; }
 int Controller::row_size() const { return static_cast<int>(parts_->row.size()); }
@@ -135,6 +145,27 @@ const Signal& Controller::signal(const std::string& name) const {
 
 const Parameter& Controller::parameter(const std::string& name) const {
   return declarations().parameters[require_name(declarations().parameters, "key", name)];
+}
+
+std::string Controller::save() const {
+  std::string saved = parts_->fingerprint();
+  for (const Span& span : declarations().memory)
+    saved.append(static_cast<const char*>(span.data), span.size);
+  return saved;
+}
+
+void Controller::restore(const std::string& saved) {
+  const std::string fingerprint = parts_->fingerprint();
+  std::size_t at = fingerprint.size(), size = at;
+  for (const Span& span : declarations().memory) size += span.size;
+  if (saved.size() != size || saved.compare(0, at, fingerprint) != 0)
+    throw ArgumentError(
+        "this state was saved with another robot, configuration or version of opspace");
+  for (const Span& span : declarations().memory) {
+    std::memcpy(span.data, saved.data() + at, span.size);
+    at += span.size;
+  }
+  parts_->servo->restored();
 }
 
 Sensors Controller::make_sensors() const {

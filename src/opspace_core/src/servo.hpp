@@ -1,14 +1,12 @@
 // One tick of the control law, from readings to commands.
 #pragma once
 
-#include "drive/base_drive.hpp"
-#include "drive/effort_limiter.hpp"
-#include "drive/motion_drive.hpp"
-#include "estimate/clock.hpp"
-#include "estimate/observer.hpp"
-#include "limits/joint_guard.hpp"
-#include "opspace/task.hpp"
-#include "supervise/lease.hpp"
+#include "drive/drives.hpp"
+#include "estimate/estimator.hpp"
+#include "limits/limits.hpp"
+#include "solve/solver.hpp"
+#include "supervise/supervisor.hpp"
+#include "tasks/task_stack.hpp"
 
 namespace opspace {
 
@@ -18,39 +16,26 @@ class Servo {
   explicit Servo(const Setup& setup);
 
   Refusal reset(const JointVector& q, const JointVector& v, const JointVector* effort);
-  void update(const Sensors& sensors);
+  const Command& update(const Sensors& readings);
+  /// Call once the remembered variables have been overwritten.
+  void restored() { estimator_.update_dynamics(); }
 
   bool started() const { return started_; }
-  const std::vector<std::string>& task_names() const { return task_names_; }
-  const Tick& tick() const { return tick_; }
-  const Command& command() const { return command_; }
+  const std::vector<std::string>& task_names() const { return tasks_.names(); }
+  const State& state() const { return estimator_.state(); }
+  const Command& command() const { return drives_.sent(); }
 
  private:
-  void make_tasks(const Setup& setup);
-  Refusal tare();
+  const Command& tick(const Sensors& readings);
   Refusal clear_fault();
-  bool plausible(const JointVector& q, const JointVector& v) const;
-  void sense();
-  void resolve(const BaseStep* base_step);
-  void actuate();
-  void run_blind();
 
-  const Settings& settings_;
-  Tick tick_;
-  Command command_;
-  std::vector<std::string> task_names_;
-  std::vector<std::unique_ptr<Task>> tasks_;
-  std::vector<std::unique_ptr<Stage>> stages_;
-  Clock clock_;
-  Hierarchy hierarchy_;
-  Observer observer_;
-  JointGuard guard_;
-  BaseDrive base_;
-  MotionDrive motion_drive_;
-  EffortLimiter limiter_;
-  Lease lease_;
-  int readings_fault_ = 0;
-  bool started_ = false, commanding_ = false, holding_ = false, blind_ = false;
+  Estimator estimator_;
+  TaskStack tasks_;
+  Limits limits_;
+  Solver solver_;
+  Drives drives_;
+  Supervisor supervisor_;
+  bool started_ = false, commanding_ = false;
 };
 
 }  // namespace opspace

@@ -82,7 +82,7 @@ void Rig::run(double seconds, const std::function<void(Sensors&)>& corrupt) {
     JointVector effort = -plant_.bias();
     if (!settings.force_sensors.empty()) {
       FrameState tool;
-      plant_.frame_state(controller.tick().force_sensors[0].frame(), tool);
+      plant_.frame_state(controller.state().force_sensors[0].frame(), tool);
       const double force = floor_stiffness * std::max(0.0, floor_height - tool.pose.position.z());
       sensors.wrenches.col(0).head<3>() = force * tool.pose.rotation.row(2);
       effort += force * tool.jacobian.row(2).transpose();

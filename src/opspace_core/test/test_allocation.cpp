@@ -82,6 +82,30 @@ const bool kSingular = test_case("no allocation at singularities", [] {
   }
 });
 
+const bool kLimits = test_case("no allocation while limits bind", [] {
+  for (const char* drive : {"effort", "position"}) {
+    for (const bool base : {false, true}) {
+      Config config = pressing();
+      config["drive"] = std::string(drive);
+      config["limits.velocity"] = 0.1;
+      config["tasks"] = Names{"tool", "elbow", "posture"};
+      config["elbow.type"] = std::string("position");
+      config["elbow.frame"] = std::string("j3_link");
+      Rig rig(arm_urdf(8, base), config);
+      rig.run(0.01);
+      std::vector<double> pose = pose_of(rig);
+      pose[2] += 0.3;
+      rig.send("tool.pose", pose);
+      if (base) rig.send("base_velocity", {1, 1, 1});
+      rig.run(0.5);
+      expect(rig.signal("limits.active") == 1 && rig.signal("tool.slowdown") > 0.1,
+             "no limit binds");
+      expect(rig.fault() == "none", "the fault is " + rig.fault());
+      expect_no_allocation(rig);
+    }
+  }
+});
+
 const bool kFaults = test_case("no allocation in faults and refusals", [] {
   using Corruption = std::function<void(Sensors&)>;
   const std::pair<const char*, Corruption> faults[] = {

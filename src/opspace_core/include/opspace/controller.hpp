@@ -1,4 +1,4 @@
-// The control law: model, tasks by priority, friction, safety.
+// The control law: estimation, tasks by priority within limits, drives, supervision.
 #pragma once
 
 #include <memory>
@@ -7,7 +7,7 @@
 
 #include "opspace/recorder.hpp"
 #include "opspace/setup.hpp"
-#include "opspace/tick.hpp"
+#include "opspace/state.hpp"
 
 namespace opspace {
 
@@ -51,9 +51,15 @@ class Controller {
   /// Servo. The command is finite and within limits, whatever the sensors say.
   const Command& update(const Sensors& sensors) noexcept;
   /// Servo. The state at the last update, for the poses of frames.
-  const Tick& tick() const;
+  const State& state() const;
   /// Servo.
   const Command& command() const;
+
+  /// All that the controller has in memory: targets, estimates, live parameters and any fault.
+  std::string save() const;
+  /// Continues exactly where the saved controller was. That must have had the same robot, the same
+  /// configuration and the same build of this library; otherwise this throws ArgumentError.
+  void restore(const std::string& saved);
 
   /// A recorded row holds "input.*", then "output.*", then every signal.
   const std::vector<Column>& columns() const;

@@ -16,6 +16,9 @@ struct FrameState {
   Jacobian jacobian;
 };
 
+/// ∂J/∂q: the rate of one column of a frame's Jacobian for a unit speed of the joint `mover`.
+Vector6 jacobian_derivative(const Model& model, const Jacobian& jacobian, int column, int mover);
+
 /// Only the constructor allocates.
 class Dynamics {
  public:
@@ -30,6 +33,7 @@ class Dynamics {
   /// g alone.
   const JointVector& gravity_effort() const { return gravity_effort_; }
 
+  const Model& model() const { return model_; }
   Pose pose(int frame) const;
   /// `point`, given in the frame, takes the place of its origin.
   void frame_state(int frame, FrameState& state, const Vector3& point = Vector3::Zero()) const;

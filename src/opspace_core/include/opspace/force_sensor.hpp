@@ -12,19 +12,14 @@ class ForceSensor {
   static int declare_stale_fault(const Setup& setup);
   void declare(const Setup& setup);
   void reset();
-  /// Returns a fault code, or zero.
-  int update(const Vector6& sample, const Dynamics& dynamics, const Vector3& gravity,
-             double period);
+  /// Returns a fault code, or zero. While a task `uses` it, silence is a fault from the start.
+  int update(const Vector6& sample, const Dynamics& dynamics, const Vector3& gravity, double period,
+             bool used);
 
   /// Robot on surface, about `point`, in the root frame's axes.
   Vector6 wrench(const Vector3& point) const { return transfer(filtered_, point); }
   Vector6 unfiltered_wrench(const Vector3& point) const { return transfer(net_, point); }
 
-  /// Call in every tick that depends on the sensor: its silence is then a fault.
-  void require() { required_ = true; }
-  /// Call in every tick in which it carries a contact force: it then refuses to be tared.
-  void mark_loaded() { loaded_ = true; }
-  Refusal tare_refusal() const;
   void tare();
 
   /// Whether this tick brought a new sample.
@@ -52,7 +47,7 @@ class ForceSensor {
   Pose pose_;
   Vector6 net_, filtered_, rough_mean_, mean_, last_sample_, last_step_;
   double samples_ = 0, age_ = 0, unchanged_for_ = 0, noisiness_ = 0;
-  bool fresh_ = false, required_ = false, loaded_ = false;
+  bool fresh_ = false;
 };
 
 }  // namespace opspace

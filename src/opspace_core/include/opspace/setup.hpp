@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <string>
+#include <type_traits>
 #include <variant>
 #include <vector>
 
@@ -69,18 +70,35 @@ struct Fault {
   Reaction reaction = Reaction::kHold;
 };
 
+/// A run of bytes that is a part of the controller's memory.
+struct Span {
+  void* data;
+  std::size_t size;
+};
+
 struct Declarations {
   std::vector<Parameter> parameters;
   std::vector<Request> requests;
   std::vector<Signal> signals;
   std::vector<Fault> faults{{"none", "All is well."}};
+  std::vector<Span> memory;
 };
 
 /// What the joints of the arm take as their command.
 enum class Drive { kEffort, kVelocity, kPosition };
 
-/// The controller's top-level settings, which are read before any task or stage.
+struct SingularityZone {
+  /// The singular value of the scaled Jacobian below which a direction starts to be given up.
+  double width = 0.06;
+  /// The joint speed, in rad/s, to which a nearly lost direction may drive the arm.
+  double speed = 0.8;
+};
+
+/// The settings that several parts of the controller share, which are read before any of them.
 struct Settings {
+  /// If not, the arm's joints have servos of their own, and yield to no force unless told to.
+  bool takes_efforts() const { return drive == Drive::kEffort; }
+
   double rate = 1000;
   Drive drive = Drive::kEffort;
   std::vector<int> arm_joints, base_joints;
@@ -88,6 +106,13 @@ struct Settings {
   std::vector<std::string> force_sensors;  ///< Their sections, in the order of the inputs.
   int load_cells = 0;
   JointVector lower, upper, velocity_limit, effort_limit;
+  double base_period = 0.005;  ///< Between the base's commands: a whole number of ticks.
+
+  // These are live, so only the servo thread may read them.
+  double margin = 0.02;
+  SingularityZone singularity;
+  double base_lag = 0.035;
+  JointVector base_acceleration;  ///< The limit of each base joint.
 };
 
 /// One section of the configuration. Declaring a parameter reads and checks it, and throws
@@ -128,7 +153,7 @@ class Setup {
   int frame(const std::string& name, std::optional<int> fallback, const std::string& help) const;
   std::vector<int> joints(const std::string& name, const std::vector<int>& fallback,
                           const std::string& help) const;
-  /// An index into Tick::force_sensors, or -1 if the key is absent and no sensor is `fallback`.
+  /// An index into State::force_sensors, or -1 if the key is absent and no sensor is `fallback`.
   int force_sensor(const std::string& name, const std::string& fallback,
                    const std::string& help) const;
 
@@ -137,9 +162,16 @@ class Setup {
                    std::function<Refusal(Values)> handler) const;
   void signal(const std::string& name, const double* data, int size, const std::string& unit,
               const std::string& help, std::vector<std::string> labels = {}) const;
-  /// The code for Tick::raise. Fault names are global, and may be declared more than once.
+  /// The code for Intent::raise. Fault names are global, and may be declared more than once.
   int fault(const std::string& name, const std::string& help,
             Reaction reaction = Reaction::kHold) const;
+  /// Names the variables that carry something from one tick to the next, so that a controller can
+  /// be saved and restored. They are copied as bytes, and so must hold no pointer. A vector stands
+  /// for its elements, and must keep its size. Live parameters and signals need not be named.
+  template <typename... Parts>
+  void remember(Parts&... parts) const {
+    (remember_one(parts), ...);
+  }
   /// By code. It is complete once the controller is built.
   const std::vector<Fault>& faults() const { return declarations_.faults; }
 
@@ -151,6 +183,15 @@ class Setup {
   const Settings& settings;
 
  private:
+  template <typename Part>
+  void remember_one(Part& part, std::size_t count = 1) const {
+    static_assert(std::is_trivially_destructible_v<Part> && !std::is_pointer_v<Part>);
+    declarations_.memory.push_back({&part, count * sizeof part});
+  }
+  template <typename Part>
+  void remember_one(std::vector<Part>& parts) const {
+    if (!parts.empty()) remember_one(parts.front(), parts.size());
+  }
   const Value& declare(const std::string& name, Parameter parameter) const;
   void make_live(int size, std::function<Refusal(Values)> handler) const;
 
@@ -158,6 +199,9 @@ class Setup {
   Declarations& declarations_;
   std::string prefix_;
 };
+
+/// The sections that switch a part of the controller on, or tune one, and are no task or sensor.
+const std::vector<std::string>& optional_sections();
 
 /// `value` in the type of the parameter's default, checked. Throws ConfigError.
 Value checked(const Parameter& parameter, const Value& value);

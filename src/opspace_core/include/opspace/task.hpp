@@ -1,71 +1,98 @@
-// The two ways to extend the controller: tasks, and stages around them.
+// The way to extend the controller: a kind of task.
 #pragma once
 
 #include <memory>
 
+#include "opspace/rows.hpp"
 #include "opspace/setup.hpp"
-#include "opspace/tick.hpp"
-#include "solve/hierarchy.hpp"
+#include "opspace/state.hpp"
 
 namespace opspace {
 
-/// One level of the hierarchy. Its constructor takes its section's `const Setup&` and declares
-/// everything. No other member may allocate, lock or throw.
+/// What the tasks ask of one tick beside their rows. Each adds to it, highest priority first.
+struct Intent {
+  /// The joint reference of a task that servos the joints to one, for friction compensation.
+  struct JointReference {
+    JointVector position, velocity;
+    bool given = false, in_contact = false;
+  };
+
+  /// Tasks stop, and the robot brakes and holds until the fault is cleared. The first one counts.
+  void raise(int code) {
+    if (fault == 0) fault = code;
+  }
+  /// The sensor's silence is then a fault. While it is `loaded` it cannot be tared.
+  void use_sensor(int index, bool loaded) {
+    sensors_used |= 1U << index;
+    if (loaded) sensors_loaded |= 1U << index;
+  }
+  /// One velocity a base joint, met as far as the tasks allow. The first call counts.
+  void steer_base(const JointVector& velocity) {
+    if (!steers_base) base_velocity = velocity;
+    steers_base = true;
+  }
+
+  /// An effort that a contact will balance, so that it accelerates nothing: Jᵀ f_desired.
+  JointVector feed_forward;
+  /// Jᵀ f of measured contact forces, robot on surface, which are therefore no disturbance.
+  JointVector contact;
+  /// A task integrates a force error away. Disturbance and friction compensation then rest at
+  /// joints that stand still, or they would hunt against stiction together with the task.
+  bool integrating = false;
+  JointReference joints;
+  JointVector base_velocity;
+  bool steers_base = false;
+  unsigned sensors_used = 0, sensors_loaded = 0;  ///< One bit a force sensor.
+  int fault = 0;
+};
+
+/// Its constructor takes its section's `const Setup&` and declares everything, its memory included.
+/// No other member may allocate, lock or throw.
 class Task {
  public:
   virtual ~Task() = default;
   /// Drop every target and hold what is measured now: at activation, when a fault begins,
   /// and when it is cleared.
-  virtual void reset(const Tick& tick) = 0;
+  virtual void reset(const State& state) = 0;
   /// Measure, and refresh the signals that report it. Called in every tick, even during a fault.
-  virtual void observe(const Tick&) {}
-  /// Add this level to the hierarchy. Not called during a fault.
-  virtual void update(Tick& tick, Hierarchy& hierarchy) = 0;
+  virtual void observe(const State&) {}
+  /// All that has memory: references, filters, integrators. Called once a tick, but not in a fault.
+  virtual void advance(const State& state, Intent& intent) = 0;
+  /// Give the rows that `advance` led to. The solver may ask several times in a tick.
+  virtual void demand(Hierarchy& hierarchy) const = 0;
   /// True if the task must yield to forces that no sensor sees, or rejects them in its own way.
   /// The disturbance observer then stays out.
   virtual bool excludes_observer() const { return false; }
-};
 
-/// Processing before and after the tasks. Stages also run during a fault.
-class Stage {
- public:
-  virtual ~Stage() = default;
-  virtual void reset(const Tick&) {}
-  /// Before the dynamics are updated: may set `tick.gravity`.
-  virtual void sense(Tick&) {}
-  /// After the tasks, before the effort limits. The disturbance observer takes what is added
-  /// here to be cancelled by the plant, as friction compensation is by friction.
-  virtual void adjust(Tick&, JointVector& /*effort*/) {}
+ protected:
+  const Outcome& outcome() const { return outcome_; }
+  /// The inverse inertia within the freedom that higher tasks leave.
+  const JointMatrix& mobility() const {
+    return outcome_.mobility.size() > 0 ? outcome_.mobility : state_->inverse_inertia;
+  }
+  /// The mass (or inertia) along one row within that freedom, 1 / (j W jᵀ), up to `limit`.
+  double effective_mass(const Eigen::Ref<const Eigen::RowVectorXd>& row, double limit = 1e6) const;
+  /// For request handlers, which run between ticks.
+  const ForceSensor& sensor(int index) const { return state_->force_sensors[index]; }
+  /// Whether another task follows this one.
+  bool has_lower_tasks() const { return has_lower_tasks_; }
+  /// Declares the signal "singularity".
+  void declare_singularity(const Setup& setup) const;
+
+ private:
+  friend class TaskStack;
+  const State* state_ = nullptr;
+  bool has_lower_tasks_ = false;
+  Outcome outcome_;
 };
 
 using TaskFactory = std::function<std::unique_ptr<Task>(const Setup&)>;
-using StageFactory = std::function<std::unique_ptr<Stage>(const Setup&)>;
-
-enum class Presence { kIfConfigured, kAlways };
-
-struct StageType {
-  std::string section;
-  Presence presence;
-  StageFactory make;
-};
-
 std::map<std::string, TaskFactory>& task_types();
-/// In the order in which they run.
-std::multimap<int, StageType>& stage_types();
 
-/// In a task's source file: `const bool kRegistered = register_task<Posture>("posture");`
+/// In a task's source file: `const bool kPosture = register_task<Posture>("posture");`
 template <typename Type>
 bool register_task(const std::string& type) {
   task_types()[type] = [](const Setup& setup) { return std::make_unique<Type>(setup); };
-  return true;
-}
-
-/// Lower orders run first; friction compensation is 100.
-template <typename Type>
-bool register_stage(const std::string& section, int order,
-                    Presence presence = Presence::kIfConfigured) {
-  const auto make = [](const Setup& setup) { return std::make_unique<Type>(setup); };
-  stage_types().insert({order, {section, presence, make}});
   return true;
 }
 

@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "opspace/tick.hpp"
+#include "opspace/dynamics.hpp"
+#include "opspace/sensors.hpp"
 
 namespace opspace {
 namespace {
@@ -46,9 +47,10 @@ JointVector read_limit(const Setup& limits, const std::string& name, double Join
   const std::vector<Joint>& joints = limits.model.joints();
   JointVector values(joints.size());
   for (int i = 0; i < values.size(); ++i) values[i] = std::max(joints[i].*field, 0.0);
-  limits.numbers(name, values, kNonNegative, unit,
-                 "Of each joint. The default is the URDF's, which cannot be exceeded.",
-                 Change::kFixed);
+  limits.numbers(
+      name, values, kNonNegative, unit,
+      "Largest " + name + " of each joint. The default is the URDF's, which cannot be exceeded.",
+      Change::kFixed);
   for (const int i : needed) {
     if (values[i] <= 0)
       limits.refuse(name, "joint '" + joints[i].name + "' needs a positive " + name +
@@ -74,25 +76,52 @@ void read_limits(const Setup& setup, Settings& settings) {
     settings.lower[i] = std::max(joints[i].lower, -kUnbounded);
     settings.upper[i] = std::min(joints[i].upper, kUnbounded);
   }
-  const std::string help = "Of each joint's range. The default is the URDF's, which it narrows.";
-  limits.numbers("lower", settings.lower, kAny, "rad or m", help, Change::kFixed);
-  limits.numbers("upper", settings.upper, kAny, "rad or m", help, Change::kFixed);
+  const std::string help =
+      " end of each joint's range. It can only narrow the URDF's, which is the default.";
+  limits.numbers("lower", settings.lower, kAny, "rad or m", "Lower" + help, Change::kFixed);
+  limits.numbers("upper", settings.upper, kAny, "rad or m", "Upper" + help, Change::kFixed);
   for (const int i : all) {
     double &lower = settings.lower[i], &upper = settings.upper[i];
     lower = lower <= -kUnbounded ? joints[i].lower : std::max(lower, joints[i].lower);
     upper = upper >= kUnbounded ? joints[i].upper : std::min(upper, joints[i].upper);
     if (lower >= upper) limits.refuse("lower", "joint '" + joints[i].name + "' has no range");
   }
+  limits.number("margin", settings.margin, {0, 0.5}, "rad",
+                "Joints stop this far inside their range; a prismatic one, a tenth of it in m.");
+}
+
+void read_base(const Setup& setup, Settings& settings) {
+  const Setup base = setup.section("base");
+  double rate = std::min(200.0, settings.rate);
+  base.number("rate", rate, {1, settings.rate}, "Hz", "Rate at which the base is commanded.",
+              Change::kFixed);
+  settings.base_period = std::round(settings.rate / rate) / settings.rate;
+  const JointVector described = setup.model.joint_property("max_acceleration", 1);
+  settings.base_acceleration.resize(settings.base_joints.size());
+  for (std::size_t i = 0; i < settings.base_joints.size(); ++i)
+    settings.base_acceleration[i] = described[settings.base_joints[i]];
+  base.numbers("max_acceleration", settings.base_acceleration, kPositive, "m/s² or rad/s²",
+               "Largest acceleration of each base joint. The default is the description's, or 1.");
+  base.number(
+      "lag", settings.base_lag, {0, 1, true}, "s",
+      "Time constant of the base's velocity servo, with its delay. The arm anticipates it.");
 }
 
 }  // namespace
 
 void read_settings(const Setup& setup, Settings& settings) {
-  setup.number("rate", settings.rate, {10, 20000}, "Hz", "Of the servo tick.", Change::kFixed);
+  setup.number("rate", settings.rate, {10, 20000}, "Hz", "Rate of the servo tick.", Change::kFixed);
   settings.drive = static_cast<Drive>(setup.choice("drive", {"effort", "velocity", "position"}, 0,
                                                    "What the arm's joints take as commands."));
   read_joints(setup, settings);
   read_limits(setup, settings);
+  read_base(setup, settings);
+  const Setup zone = setup.section("singularity");
+  zone.number("width", settings.singularity.width, {1e-3, 0.5}, "",
+              "The scaled Jacobian's singular value below which a direction is gradually given "
+              "to the tasks below.");
+  zone.number("speed", settings.singularity.speed, kPositive, "rad/s",
+              "How fast a nearly lost direction may drive the joints.");
 
   settings.force_sensors = setup.names(
       "force_sensors", {}, "The sections of further force sensors, which follow `force_sensor`.");

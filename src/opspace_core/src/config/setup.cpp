@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "config/names.hpp"
-#include "opspace/task.hpp"
 
 namespace opspace {
 namespace {
@@ -23,14 +22,9 @@ bool within(const Range& range, Values values) {
 
 }  // namespace
 
-std::map<std::string, TaskFactory>& task_types() {
-  static std::map<std::string, TaskFactory> types;
-  return types;
-}
-
-std::multimap<int, StageType>& stage_types() {
-  static std::multimap<int, StageType> types;
-  return types;
+const Names& optional_sections() {
+  static const Names sections{"apparent_gravity", "torque_loops", "joint_friction", "friction"};
+  return sections;
 }
 
 Setup::Setup(const Model& model, const Settings& settings, const Config& config,
@@ -73,6 +67,7 @@ void Setup::number(const std::string& name, double& value, Range range, const st
                    const std::string& help, Change change) const {
   value = std::get<double>(declare(name, {"", unit, help, {}, value, range, {}}));
   if (change == Change::kFixed) return;
+  remember(value);
   make_live(1, [&value, range](Values values) -> Refusal {
     if (!within(range, values)) return "the value is out of range";
     value = values[0];
@@ -88,6 +83,7 @@ void Setup::numbers(const std::string& name, Eigen::Ref<Eigen::VectorXd> values,
       std::get<std::vector<double>>(declare(name, {"", unit, help, {}, fallback, range, {}}));
   std::copy(read.begin(), read.end(), data);
   if (change == Change::kFixed || fallback.empty()) return;
+  remember_one(*data, fallback.size());
   make_live(static_cast<int>(values.size()), [data, range](Values given) -> Refusal {
     if (!within(range, given)) return "a value is out of range";
     std::copy(given.data(), given.data() + given.size(), data);
@@ -113,6 +109,7 @@ void Setup::subset(const std::string& name, const Names& options, unsigned& mask
   mask = 0;
   for (const auto& each : std::get<Names>(declare(name, {"", "", help, {}, fallback, {}, options})))
     mask |= 1U << find_name(options, each);
+  remember(mask);
   make_live(static_cast<int>(options.size()), [&mask](Values bits) -> Refusal {
     mask = 0;
     for (int i = 0; i < bits.size(); ++i) mask |= (bits[i] != 0 ? 1U : 0U) << i;
@@ -179,6 +176,7 @@ Request& Setup::request(const std::string& name, std::vector<int> sizes, const s
 void Setup::signal(const std::string& name, const double* data, int size, const std::string& unit,
                    const std::string& help, Names labels) const {
   declarations_.signals.push_back({key(name), unit, help, data, size, std::move(labels)});
+  if (size > 0) remember_one(*const_cast<double*>(data), size);
 }
 
 int Setup::fault(const std::string& name, const std::string& help, Reaction reaction) const {
@@ -213,8 +211,7 @@ void Setup::refuse_undeclared() const {
         near.push_back(name);
     if (near.empty()) {
       near = declared;
-      for (const auto& stage : stage_types())
-        near.push_back(stage.second.section + given.substr(dot));
+      for (const std::string& name : optional_sections()) near.push_back(name + given.substr(dot));
       near.push_back("force_sensor" + given.substr(dot));
     }
     throw ConfigError(unknown_name("key", given, near));

@@ -1,17 +1,16 @@
 // Friction compensation by the observer of Friedland and Park, and by feed-forward from a
 // model (Becker 2006, sections 2.2.3.2, 2.3.2, 4.2.3 and 4.4).
+#include "drive/compensator.hpp"
 #include "drive/friction_model.hpp"
 #include "opspace/filters.hpp"
-#include "opspace/task.hpp"
 
 namespace opspace {
 namespace {
 
-class JointFriction : public Stage {
+class JointFriction : public Compensator {
  public:
   explicit JointFriction(const Setup& setup)
       : settings_(setup.settings), joints_(setup.model.size()) {
-    if (settings_.drive != Drive::kEffort) setup.refuse("model_gain", "the drive must be effort");
     const int size = setup.model.size();
     const auto each = [&](const char* name, JointVector& values, double fallback, Range range,
                           const char* unit, const char* help) {
@@ -21,9 +20,9 @@ class JointFriction : public Stage {
     each("adaptation_gain", gain_, 0, kNonNegative, "", "The observer's k; 0 turns it off.");
     each("exponent", exponent_, 2, {1, 4}, "", "Its μ: a higher one learns less at low speed.");
     each("model_gain", model_gain_, 0, {0, 1}, "",
-         "The share of the model fed forward in free space. Above 0, the observer scales the "
+         "The fraction of the model fed forward in free space. Above 0, the observer scales the "
          "model; at 0 it learns friction from nothing.");
-    each("contact_gain", contact_gain_, 0.9, {0, 1}, "", "The share in insertion mode.");
+    each("contact_gain", contact_gain_, 0.9, {0, 1}, "", "The fraction in insertion mode.");
     each("composite", composite_, 0, kNonNegative, "1/s",
          "λ: friction is opposed in the direction of speed + λ error.");
     each("contact_composite", contact_composite_, 0, kNonNegative, "1/s", "λ in insertion mode.");
@@ -33,7 +32,7 @@ class JointFriction : public Stage {
     setup.numbers("contact_boundary", contact_boundary_, kNonNegative, "rad/s",
                   "Φ in insertion mode. There the reference's speed follows the contact force, so "
                   "with a reference_share a narrow one feeds that force back at a high gain.");
-    each("reference_share", reference_share_, 0, {0, 1}, "",
+    each("reference_share", reference_weight_, 0, {0, 1}, "",
          "How far the reference's speed stands in for the measured one in that direction.");
     per_direction_ = setup.flag("per_direction", false, "Learn each direction apart.");
     adapt_in_contact_ = setup.flag("adapt_in_contact", false,
@@ -46,33 +45,36 @@ class JointFriction : public Stage {
     estimate_ = added_ = JointVector::Zero(size);
     setup.signal("estimate", estimate_.data(), size, "N m", "The magnitude of friction.");
     setup.signal("effort", added_.data(), size, "N m", "What is added against it.");
+    setup.remember(joints_, contact_, presence_);
   }
 
-  void reset(const Tick& tick) override {
-    last_velocity_ = tick.v;
+  void reset() override {
+    estimate_.setZero();
+    added_.setZero();
     presence_ = contact_ = 0;
-    for (State& joint : joints_) {
+    for (Estimate& joint : joints_) {
       joint.magnitude = {0, 0};
       joint.scale = {1, 1};
     }
   }
 
-  void adjust(Tick& tick, JointVector& effort) override {
-    const bool in_contact = tick.joint_goal.active && tick.joint_goal.in_contact;
-    contact_ = slew(contact_, in_contact, tick.period / kBlendTime);
-    presence_ = slew(presence_, tick.fault == 0, tick.period / kFadeTime);
-    if (tick.fault == 0 && (!in_contact || adapt_in_contact_)) adapt(tick, in_contact);
-    last_velocity_ = tick.v;
+  int adjust(const State& state, const Intent& intent, const JointVector& /*acceleration*/,
+             JointVector& effort) override {
+    const bool in_contact = intent.joints.given && intent.joints.in_contact;
+    contact_ = slew(contact_, in_contact, state.period / kBlendTime);
+    presence_ = slew(presence_, intent.fault == 0, state.period / kFadeTime);
+    if (intent.fault == 0 && (!in_contact || adapt_in_contact_)) adapt(state, intent, in_contact);
     for (const int i : settings_.arm_joints) {
-      added_[i] = compensation(tick, i, effort[i]);
+      added_[i] = compensation(state, intent, i, effort[i]);
       effort[i] += added_[i];
     }
+    return 0;
   }
 
  private:
   static constexpr double kBlendTime = 0.5, kFadeTime = 0.05;
 
-  struct State {
+  struct Estimate {
     FrictionModel model;
     std::array<double, 2> magnitude{0, 0};  // â, for each direction.
     std::array<double, 2> scale{1, 1};      // Of the model.
@@ -80,31 +82,29 @@ class JointFriction : public Stage {
 
   int slot(int side) const { return per_direction_ ? side : 0; }
 
-  /// Eq. 2.11 and 2.12 as one step of â. The change of momentum is taken over all joints, so that
+  /// Eq. 2.11 and 2.12 as one step of â. The residual is taken over all joints, so that
   /// what one joint's motion does to another does not pass for friction.
-  void adapt(const Tick& tick, bool in_contact) {
+  void adapt(const State& state, const Intent& intent, bool in_contact) {
     if (gain_.isZero()) return;
-    JointVector unexplained =
-        tick.last_effort - tick.dynamics.bias() -
-        tick.dynamics.inertia().lazyProduct(tick.v - last_velocity_) / tick.period;
+    JointVector unexplained = -state.residual;
     // In position mode nothing touches, and a sensor would read only the load's inertia.
-    if (in_contact || !tick.joint_goal.active) {
-      for (const ForceSensor& sensor : tick.force_sensors) {
+    if (in_contact || !intent.joints.given) {
+      for (const ForceSensor& sensor : state.force_sensors) {
         if (!sensor.alive()) continue;
-        tick.dynamics.frame_state(sensor.frame(), frame_);
+        state.dynamics.frame_state(sensor.frame(), frame_);
         unexplained -= frame_.jacobian.transpose().lazyProduct(sensor.wrench(frame_.pose.position));
       }
     }
     for (const int i : settings_.arm_joints) {
-      const double velocity = 0.5 * (tick.v[i] + last_velocity_[i]), speed = std::abs(velocity);
+      const double velocity = state.v[i], speed = std::abs(velocity);
       if (gain_[i] == 0 || speed == 0) continue;
       const double rate = gain_[i] * exponent_[i] * std::pow(speed, exponent_[i] - 1);
-      const double weight = smoothing(rate, tick.period);
+      const double weight = smoothing(rate, state.period);
       const int side = velocity < 0;
       const double friction = side ? -unexplained[i] : unexplained[i];
-      State& joint = joints_[i];
+      Estimate& joint = joints_[i];
       if (model_gain_[i] > 0) {
-        const double modelled = joint.model.magnitude(side, speed, tick.last_effort[i], tick.q);
+        const double modelled = joint.model.magnitude(side, speed, state.last_effort[i], state.q);
         double& scale = joint.scale[slot(side)];
         if (modelled > 0)
           scale = std::clamp(scale + weight * (friction / modelled - scale), 0.0, 2.0);
@@ -116,25 +116,25 @@ class JointFriction : public Stage {
     }
   }
 
-  double compensation(const Tick& tick, int i, double effort) {
-    double velocity = tick.v[i], composite = velocity;  // s of eq. 4.3.
-    if (const auto& goal = tick.joint_goal; goal.active) {
-      velocity += reference_share_[i] * (goal.velocity[i] - velocity);
+  double compensation(const State& state, const Intent& intent, int i, double effort) {
+    double velocity = state.v[i], composite = velocity;  // s of eq. 4.3.
+    if (const auto& goal = intent.joints; goal.given) {
+      velocity += reference_weight_[i] * (goal.velocity[i] - velocity);
       const double lambda = composite_[i] + contact_ * (contact_composite_[i] - composite_[i]);
-      composite = velocity + lambda * (goal.position[i] - tick.q[i]);
+      composite = velocity + lambda * (goal.position[i] - state.q[i]);
     }
     const double boundary = boundary_[i] + contact_ * (contact_boundary_[i] - boundary_[i]);
     const double direction =
         presence_ * std::clamp(composite / std::max(boundary, 1e-12), -1.0, 1.0);
     const int side = composite < 0;
-    const State& joint = joints_[i];
+    const Estimate& joint = joints_[i];
 
     // Friction grows with the motor's effort, and that includes its own compensation.
     double added = added_[i];
     for (int pass = 0; pass < 3; ++pass) {
       const double modelled =
           joint.scale[slot(side)] *
-          joint.model.magnitude(side, std::abs(velocity), effort + added, tick.q);
+          joint.model.magnitude(side, std::abs(velocity), effort + added, state.q);
       const bool by_model = model_gain_[i] > 0;
       estimate_[i] = by_model ? modelled : joint.magnitude[slot(side)];
       const double free = by_model ? model_gain_[i] * modelled : estimate_[i];
@@ -147,18 +147,20 @@ class JointFriction : public Stage {
 
   const Settings& settings_;
   JointVector gain_, exponent_, model_gain_, contact_gain_;
-  JointVector composite_, contact_composite_, boundary_, contact_boundary_, reference_share_;
+  JointVector composite_, contact_composite_, boundary_, contact_boundary_, reference_weight_;
   bool per_direction_ = false, adapt_in_contact_ = false;
 
-  std::vector<State> joints_;
-  JointVector last_velocity_, estimate_, added_;
+  std::vector<Estimate> joints_;
+  JointVector estimate_, added_;
   double contact_ = 0;   // From 0 in free space to 1 in insertion mode.
   double presence_ = 0;  // Falls to 0 in a fault.
   FrameState frame_;
 };
 
-// Last, because the load on a motor is all that the other stages have added.
-const bool kRegistered = register_stage<JointFriction>("joint_friction", 90);
-
 }  // namespace
+
+std::unique_ptr<Compensator> make_joint_friction(const Setup& setup) {
+  return std::make_unique<JointFriction>(setup);
+}
+
 }  // namespace opspace

@@ -1,6 +1,6 @@
 // PI loops on load cells that lie past a transmission's friction (Becker 2006, section 2.2.3.1).
+#include "drive/compensator.hpp"
 #include "opspace/filters.hpp"
-#include "opspace/task.hpp"
 
 namespace opspace {
 namespace {
@@ -8,11 +8,10 @@ namespace {
 /// A cell reads either a joint's effort or the thrust of a linear actuator between two frames,
 /// which may drive several joints. Thrusts count as the efforts Σ F ∂length/∂q. With equal gains
 /// that is the loop of eq. 2.5 on each actuator, and it needs no inverse of their geometry.
-class TorqueLoops : public Stage {
+class TorqueLoops : public Compensator {
  public:
   explicit TorqueLoops(const Setup& setup)
       : joints_(setup.joints("joints", {}, "One for each load cell, in the cells' order.")) {
-    if (setup.settings.drive != Drive::kEffort) setup.refuse("joints", "the drive must be effort");
     if (joints_.empty()) setup.refuse("joints", "name the joints that have load cells");
     const int size = static_cast<int>(joints_.size());
     if (setup.settings.load_cells != size)
@@ -32,49 +31,53 @@ class TorqueLoops : public Stage {
     setup.numbers("limit", limit_, kPositive, "N m",
                   "The most friction that a loop may cancel. A cell that departs further from its "
                   "motor is taken to be broken, so keep it below the load.");
-    setup.number("cutoff", cutoff_, kPositive, "Hz",
-                 "Of the low-pass on the error, which keeps a kp above 1 stable despite delay.");
+    setup.number(
+        "cutoff", cutoff_, kPositive, "Hz",
+        "Cutoff of the low-pass on the error, which keeps a kp above 1 stable despite delay.");
     setup.number("timeout", timeout_, kPositive, "s", "So long without a reading is a fault.");
     setup.signal("measured", measured_.data(), size, "N m", "The joints' efforts, by the cells.");
     setup.signal("effort", correction_.data(), size, "N m", "What the loops add.");
     stale_fault_ = setup.fault("load_cell_stale", "A load cell gives no reading.");
     limit_fault_ = setup.fault("torque_loop_limit", "A load cell does not follow its motor.");
+    setup.remember(error_, integral_, age_, saturated_for_);
   }
 
-  void reset(const Tick&) override {
+  void reset() override {
+    measured_.setZero();
     error_.setZero();
     integral_.setZero();
     correction_.setZero();
     age_ = saturated_for_ = 0;
   }
 
-  void adjust(Tick& tick, JointVector& effort) override {
-    const bool fresh = tick.sensors.load_cells.allFinite();
-    age_ = fresh ? 0 : age_ + tick.period;
-    if (fresh) measure(tick);
+  int adjust(const State& state, const Intent& intent, const JointVector& /*acceleration*/,
+             JointVector& effort) override {
+    const bool fresh = state.readings.load_cells.allFinite();
+    age_ = fresh ? 0 : age_ + state.period;
+    if (fresh) measure(state);
     bool plausible = true;
     for (int k = 0; k < measured_.size() && fresh; ++k)
-      plausible = plausible && std::abs(tick.last_effort[joints_[k]] - measured_[k]) < limit_[k];
-    if (age_ > timeout_) tick.raise(stale_fault_);
-    if (saturated_for_ > timeout_) tick.raise(limit_fault_);
+      plausible = plausible && std::abs(state.last_effort[joints_[k]] - measured_[k]) < limit_[k];
+    const int fault = age_ > timeout_ ? stale_fault_ : saturated_for_ > timeout_ ? limit_fault_ : 0;
 
     bool saturated = !plausible;
     for (int k = 0; k < measured_.size(); ++k) {
-      if (tick.fault) {  // The cells may be its cause, and friction helps to brake.
-        error_[k] *= 1 - smoothing(20, tick.period);
-        integral_[k] *= 1 - smoothing(20, tick.period);
+      if (intent.fault || fault) {  // The cells may be its cause, and friction helps to brake.
+        error_[k] *= 1 - smoothing(20, state.period);
+        integral_[k] *= 1 - smoothing(20, state.period);
       } else if (fresh && plausible) {
         // Against what the motor was really sent, so that the effort limits wind nothing up.
-        const double error = tick.last_effort[joints_[k]] - correction_[k] - measured_[k];
-        error_[k] += smoothing(2 * kPi * cutoff_, tick.period) * (error - error_[k]);
+        const double error = state.last_effort[joints_[k]] - correction_[k] - measured_[k];
+        error_[k] += smoothing(2 * kPi * cutoff_, state.period) * (error - error_[k]);
         integral_[k] =
-            std::clamp(integral_[k] + ki_[k] * error_[k] * tick.period, -limit_[k], limit_[k]);
+            std::clamp(integral_[k] + ki_[k] * error_[k] * state.period, -limit_[k], limit_[k]);
       }
       saturated = saturated || std::abs(integral_[k]) >= limit_[k];
       correction_[k] = std::clamp(kp_[k] * error_[k] + integral_[k], -limit_[k], limit_[k]);
       effort[joints_[k]] += correction_[k];
     }
-    saturated_for_ = std::max(saturated_for_ + (saturated ? 1 : -0.2) * tick.period, 0.0);
+    saturated_for_ = std::max(saturated_for_ + (saturated ? 1 : -0.2) * state.period, 0.0);
+    return fault;
   }
 
  private:
@@ -95,15 +98,15 @@ class TorqueLoops : public Stage {
     }
   }
 
-  void measure(const Tick& tick) {
+  void measure(const State& state) {
     const int struts = static_cast<int>(struts_.size());
-    measured_ = tick.sensors.load_cells;
+    measured_ = state.readings.load_cells;
     measured_.head(struts).setZero();
     for (int cell = 0; cell < struts; ++cell) {
-      tick.dynamics.frame_state(struts_[cell].anchor, anchor_);
-      tick.dynamics.frame_state(struts_[cell].rod, rod_);
-      const Vector3 thrust =
-          tick.sensors.load_cells[cell] * (rod_.pose.position - anchor_.pose.position).normalized();
+      state.dynamics.frame_state(struts_[cell].anchor, anchor_);
+      state.dynamics.frame_state(struts_[cell].rod, rod_);
+      const Vector3 thrust = state.readings.load_cells[cell] *
+                             (rod_.pose.position - anchor_.pose.position).normalized();
       for (int k = 0; k < struts; ++k)
         measured_[k] += thrust.dot(rod_.jacobian.col(joints_[k]).head<3>() -
                                    anchor_.jacobian.col(joints_[k]).head<3>());
@@ -121,7 +124,10 @@ class TorqueLoops : public Stage {
   FrameState anchor_, rod_;
 };
 
-const bool kRegistered = register_stage<TorqueLoops>("torque_loops", 5);
-
 }  // namespace
+
+std::unique_ptr<Compensator> make_torque_loops(const Setup& setup) {
+  return std::make_unique<TorqueLoops>(setup);
+}
+
 }  // namespace opspace

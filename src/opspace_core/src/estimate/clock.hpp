@@ -12,6 +12,7 @@ class Clock {
     nominal_ = 1 / setup.settings.rate;
     setup.signal("measured_rate", &rate_, 1, "Hz", "The mean rate of the last hundred ticks.");
     setup.signal("wrong_rate", &wrong_, 1, "", "1 while that is over a tenth away from `rate`.");
+    setup.remember(*this);
     reset();
   }
 

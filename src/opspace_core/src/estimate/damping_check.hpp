@@ -21,10 +21,19 @@ class DampingCheck {
     section.number("damping_time", time_, {0, 0.05}, "s",
                    "A joint with no `motor_inertia` gets its URDF damping times this instead, once "
                    "its motion shows that damping; 0 for never.");
-    section.signal("damping_confirmed", &confirmed_, 1, "", "From 0 to 1: how far it has.");
+    section.signal(
+        "damping_confirmed", &confirmed_, 1, "",
+        "From 0 to 1: how far the motion has confirmed the damping that the URDF states.");
     for (const int i : section.settings.arm_joints)
       if (motor_inertia[i] == 0) damping_[i] = section.model.joints()[i].damping;
     active_ = damping_.maxCoeff() > kNegligible;
+    section.remember(*this);
+  }
+
+  void reset(JointVector& motor_inertia) {
+    fast_effort_ = slow_effort_ = fast_speed_ = slow_speed_ = JointVector::Zero(damping_.size());
+    product_ = square_ = confirmed_ = 0;
+    motor_inertia = described_;
   }
 
   double confirmed() const { return confirmed_; }
@@ -42,13 +51,13 @@ class DampingCheck {
     slow_speed_ += slow * (fast_speed_ - slow_speed_);
     const JointVector expected = damping_.cwiseProduct(fast_speed_ - slow_speed_);
 
-    // Least squares for the share of the declared damping, which forgets only while joints move.
+    // Least squares for the fraction of the declared damping, which forgets only while joints move.
     const double floor = 1e-4 * damping_.squaredNorm(), weight = expected.squaredNorm();
     const double keep = 1 - smoothing(2, period) * weight / (weight + floor);
     product_ = keep * product_ + period * expected.dot(fast_effort_ - slow_effort_);
     square_ = keep * square_ + period * weight;
-    const double share = product_ / (square_ + 0.3 * floor);
-    confirmed_ = slew(confirmed_, smoothstep((share - 0.4) / 0.3), 10 * period);
+    const double fraction = product_ / (square_ + 0.3 * floor);
+    confirmed_ = slew(confirmed_, smoothstep((fraction - 0.4) / 0.3), 10 * period);
     motor_inertia = described_ + confirmed_ * time_ * damping_;
   }
 

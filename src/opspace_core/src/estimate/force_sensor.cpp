@@ -30,12 +30,12 @@ void ForceSensor::declare(const Setup& setup) {
                "What the sensor carries. Its weight is removed from the readings.");
   setup.numbers("tool_center", tool_center_, kAny, "m", "Its centre of mass, in `frame`.");
   setup.numbers("bias", bias_, kAny, "N, N m", "Removed from the readings. A tare replaces it.");
-  setup.number("cutoff", cutoff_, kPositive, "Hz", "Of the first-order low-pass filter.");
+  setup.number("cutoff", cutoff_, kPositive, "Hz", "Cutoff of the first-order low-pass filter.");
   double notch = 0, notch_width = 20;
   setup.number("notch", notch, {0, 0.45 * rate}, "Hz", "A vibration to filter out; 0 for none.",
                Change::kFixed);
   setup.number("notch_width", notch_width, {0, 0.45 * rate, true}, "Hz",
-               "Between the notch's half-power points.", Change::kFixed);
+               "Width between the notch's half-power points.", Change::kFixed);
   if (notch > 0) notch_.design(notch, notch_width, rate);
   timeout_ = std::max(timeout_, 3 / rate);
   setup.number("timeout", timeout_, kPositive, "s", "Without a new sample for this long: a fault.");
@@ -46,13 +46,14 @@ void ForceSensor::declare(const Setup& setup) {
   stale_fault_ = declare_stale_fault(setup);
   limit_fault_ =
       setup.fault("force_limit", "A contact force or moment passed its limit.", Reaction::kRelax);
+  setup.remember(*this);
   reset();
 }
 
 void ForceSensor::reset() {
   net_ = filtered_ = rough_mean_ = mean_ = last_sample_ = last_step_ = Vector6::Zero();
   samples_ = age_ = unchanged_for_ = noisiness_ = 0;
-  required_ = loaded_ = false;
+  fresh_ = false;
 }
 
 // A real sensor's noise makes its readings zigzag. If they did, and then stop changing, it has
@@ -71,9 +72,8 @@ void ForceSensor::watch_for_freezing(const Vector6& sample, double period) {
 }
 
 int ForceSensor::update(const Vector6& sample, const Dynamics& dynamics, const Vector3& gravity,
-                        double period) {
-  const bool expected = required_ || samples_ > 0;
-  required_ = loaded_ = false;
+                        double period, bool used) {
+  const bool expected = used || samples_ > 0;
   pose_ = dynamics.pose(frame_);
   const bool valid = (sample.array().abs() < kLargestSample).all();
   if (valid) {
@@ -106,12 +106,6 @@ Vector6 ForceSensor::transfer(const Vector6& reading, const Vector3& point) cons
   Vector6 wrench = -rotated(pose_.rotation, reading);
   wrench.tail<3>() += (pose_.position - point).cross(wrench.head<3>());
   return wrench;
-}
-
-Refusal ForceSensor::tare_refusal() const {
-  if (!alive()) return "the force sensor has given no recent sample to tare with";
-  if (loaded_) return "the force sensor cannot be tared while a task presses with it";
-  return nullptr;
 }
 
 void ForceSensor::tare() {

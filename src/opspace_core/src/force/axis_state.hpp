@@ -13,13 +13,13 @@ struct AxisState {
   double mass;          ///< Effective mass, 1 / (j A⁻¹ jᵀ).
   bool sensor_changing;
   double raw_force;  ///< Without the sensor's filters.
-  double stiction;   ///< See Tick::stiction_along.
+  double stiction;   ///< See State::stiction_along.
 };
 
 struct AxisDemand {
   double acceleration = 0;
   double feed_forward = 0;   ///< The force that the surface is expected to return.
-  bool integrating = false;  ///< For Tick::integrating.
+  bool integrating = false;  ///< For Intent::integrating.
 };
 
 }  // namespace opspace

@@ -35,7 +35,7 @@ void ForceAxisSettings::declare(const Setup& setup, bool moments) {
                    ", or at half the target if that is less, and ends at half of that.");
   setup.number(prefix + "contact_speed", contact_speed, kPositive, length + "/s",
                "The fastest that a " + kind + " axis follows a surface.");
-  bool tuned_for_pi = moments || setup.settings.drive != Drive::kEffort;
+  bool tuned_for_pi = moments || !setup.settings.takes_efforts();
   for (const char* gain : {"_proportional", "_integral", "_damping", "_target_bandwidth"})
     tuned_for_pi = tuned_for_pi || setup.has(kind + gain);
   observer = setup.choice(kind + "_law", {"observer", "pi"}, tuned_for_pi,

@@ -31,10 +31,7 @@ class ForceAxis {
   using Faults = std::array<int, 6>;
   static Faults declare_faults(const Setup& setup);
 
-  void release() {
-    phase_ = Phase::kFree;
-    trouble_ = Trouble::kNone;
-  }
+  void release() { *this = {}; }
   /// Takes the axis from motion control, which was `lag` behind a reference moving at `velocity`.
   void take_over(double lag, double velocity, const ForceAxisSettings& settings);
   /// A zero target complies while `touching` (through any axis), and otherwise holds its place.

@@ -1,6 +1,7 @@
 // Backs the force gains off when a contact rings in a way that its estimated compliance forbids.
 #pragma once
 
+#include "force/oscillation.hpp"
 #include "opspace/types.hpp"
 
 namespace opspace {
@@ -41,7 +42,8 @@ class PassivityGuard {
   double background_ = 0, age_ = 0, calm_ = 0;
   double share_ = 1, ceiling_ = 1;
   double last_swing_ = 0, energy_ = 0, roughness_ = 0, last_energy_ = 0;
-  double side_ = 1, rattles_ = 0, rattling_for_ = 0;
+  OscillationDetector oscillation_;
+  double rattling_for_ = 0;
   int ticks_ = 0, strikes_ = 0;
   bool muffled_ = false;
 };

@@ -70,6 +70,18 @@ Vector3 read_position(const Element* parent) {
   return position;
 }
 
+// They narrow the range. Two zeros are the format's default, and stand for none.
+void read_soft_limits(const Element* element, Joint& joint) {
+  double lower = joint.lower, upper = joint.upper;
+  read(element, "soft_lower_limit", &lower);
+  read(element, "soft_upper_limit", &upper);
+  if (!element || (lower == 0 && upper == 0)) return;
+  joint.lower = std::max(joint.lower, lower);
+  joint.upper = std::min(joint.upper, upper);
+  if (joint.lower > joint.upper)
+    throw ModelError(place(element) + " leaves joint '" + joint.name + "' no range");
+}
+
 DescribedJoint read_joint(const Element* element) {
   DescribedJoint joint;
   joint.name = text(element, "name");
@@ -100,6 +112,7 @@ DescribedJoint read_joint(const Element* element) {
     read(limit, "upper", &joint.upper);
     if (joint.lower > joint.upper)
       throw ModelError("joint '" + joint.name + "' has its lower limit above its upper one");
+    read_soft_limits(element->FirstChildElement("safety_controller"), joint);
   }
   if (const Element* mimic = element->FirstChildElement("mimic")) {
     joint.leader = text(mimic, "joint");
@@ -146,12 +159,36 @@ void keep_only(Element* parent, const std::set<std::string>& tags) {
   }
 }
 
+// urdfdom parts numbers at single spaces only, and drops a link's inertia over any other. So every
+// number is read here, and written again in the one form that it takes.
+void rewrite_numbers(Element* element) {
+  static const std::map<std::string, int> counts{{"xyz", 3}, {"rpy", 3}, {"value", 1},
+                                                 {"ixx", 1}, {"ixy", 1}, {"ixz", 1},
+                                                 {"iyy", 1}, {"iyz", 1}, {"izz", 1}};
+  for (const auto& [name, count] : counts) {
+    if (!element->Attribute(name.c_str())) continue;
+    double values[3];
+    read(element, name.c_str(), values, count);
+    std::ostringstream plain;
+    plain.imbue(std::locale::classic());
+    plain.precision(17);
+    for (int i = 0; i < count; ++i) plain << (i > 0 ? " " : "") << values[i];
+    element->SetAttribute(name.c_str(), plain.str().c_str());
+  }
+  if (element->Attribute("quat_xyzw"))
+    throw ModelError(place(element) + " has 'quat_xyzw', which is not supported: give 'rpy'");
+  for (Element* child = element->FirstChildElement(); child; child = child->NextSiblingElement())
+    rewrite_numbers(child);
+}
+
 // urdfdom prints its objections instead of returning them, so it gets only what has been checked.
 std::string strip(Element* robot) {
   robot->SetAttribute("name", "robot");
+  robot->DeleteAttribute("version");
   keep_only(robot, {"link", "joint"});
   for (Element* part = robot->FirstChildElement(); part; part = part->NextSiblingElement()) {
     keep_only(part, {"inertial", "parent", "child", "origin", "axis"});
+    rewrite_numbers(part);
     if (std::string(part->Name()) == "link") continue;
     Element* limit = part->InsertNewChildElement("limit");
     for (const char* name : {"lower", "upper", "effort", "velocity"}) limit->SetAttribute(name, 0);

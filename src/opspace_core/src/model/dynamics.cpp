@@ -10,6 +10,17 @@
 
 namespace opspace {
 
+// A joint turns the columns of those beyond it, and moves the frame's origin for those before it.
+Vector6 jacobian_derivative(const Model& model, const Jacobian& jacobian, int column, int mover) {
+  const Vector6 moved = jacobian.col(column), by = jacobian.col(mover);
+  Vector6 rate;
+  if (model.joints()[mover].depth <= model.joints()[column].depth)
+    rate << by.tail<3>().cross(moved.head<3>()), by.tail<3>().cross(moved.tail<3>());
+  else
+    rate << moved.tail<3>().cross(by.head<3>()), Vector3::Zero();
+  return rate;
+}
+
 Dynamics::Dynamics(const Model& model)
     : motor_inertia(model.joint_property("motor_inertia", 0)),
       model_(model),

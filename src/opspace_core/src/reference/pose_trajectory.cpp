@@ -27,23 +27,19 @@ void displace(Pose& pose, const Vector6& step) {
 
 }  // namespace
 
-void PoseTrajectory::declare(const Setup& setup) {
-  const Range range{0, 1e6, true};
-  setup.number("max_speed", limits_[0].speed, range, "m/s", "Of the reference.");
-  setup.number("max_acceleration", limits_[0].acceleration, range, "m/s²", "Of the reference.");
-  setup.number("max_jerk", limits_[0].jerk, range, "m/s³", "Of the reference.");
-  setup.number("max_angular_speed", limits_[1].speed, range, "rad/s", "Of the reference.");
-  setup.number("max_angular_acceleration", limits_[1].acceleration, range, "rad/s²",
-               "Of the reference.");
-  setup.number("max_angular_jerk", limits_[1].jerk, range, "rad/s³", "Of the reference.");
+void PoseTrajectory::declare(const Setup& setup, std::function<Refusal()> gate) {
+  limits_[0].declare(setup, false);
+  limits_[1].declare(setup, true);
+  setup.remember(*this);
+  if (!gate) gate = [] { return nullptr; };
   setup.number("timeout", timeout_, {0, 10, true}, "s",
                "A twist, alone or with a pose, stops when no other follows within this time.");
   setup.request("pose", {7, 13, 19},
                 "Position and quaternion in the root frame; then, for a streamed path, its twist "
                 "and its acceleration.",
-                [this](Values values) { return refusal_ ? refusal_ : set_pose(values); });
+                [this, gate](Values values) { return gate() ? gate() : set_pose(values); });
   setup.request("twist", {6}, "Linear and angular velocity in the root frame's axes.",
-                [this](Values values) { return refusal_ ? refusal_ : set_twist(values); });
+                [this, gate](Values values) { return gate() ? gate() : set_twist(values); });
 }
 
 void PoseTrajectory::reset(const Pose& pose, const Vector6& twist) {
@@ -54,6 +50,11 @@ void PoseTrajectory::reset(const Pose& pose, const Vector6& twist) {
   if (!twist.isZero(0)) return;
   for (Profile& profile : profiles_) profile.hold(0);
   replan_ = false;
+}
+
+void PoseTrajectory::give_up(const Pose& actual, const Pose& goal) {
+  reset(goal, Vector6::Zero());
+  restart({actual});
 }
 
 void PoseTrajectory::restart(const PoseReference& from) {
@@ -81,7 +82,7 @@ Refusal PoseTrajectory::set_pose(Values values) {
   target_ = target;
   mode_ = Mode::kPose;
   streaming_ = !target.twist.isZero(0) || !target.acceleration.isZero(0);
-  age_ = 0;
+  age_.renew();
   new_target_ = replan_ = true;
   return nullptr;
 }
@@ -91,7 +92,7 @@ Refusal PoseTrajectory::set_twist(Values values) {
   for (int half = 0; half < 2; ++half)
     limit_norm(twist_target_.segment<3>(3 * half), limits_[half].speed);
   mode_ = Mode::kTwist;
-  age_ = 0;
+  age_.renew();
   streaming_ = new_target_ = replan_ = true;
   return nullptr;
 }
@@ -168,7 +169,7 @@ void PoseTrajectory::compose() {
 }
 
 const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) {
-  if (streaming_ && age_ > timeout_) stop_stream();
+  if (!age_.advance(period, timeout_) && streaming_) stop_stream();
   if (settled()) return reference_;
   if (new_target_) {
     shorten_lead(lag);
@@ -185,11 +186,18 @@ const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) 
   }
   new_target_ = replan_ = false;
 
-  age_ += period;
   move_target(period);
   for (Profile& profile : profiles_) profile.advance(period);
   compose();
   return reference_;
+}
+
+double PoseTrajectory::remaining(int half) const {
+  if (streaming_) return kInfinity;
+  if (mode_ == Mode::kTwist) return settled() ? 0 : kInfinity;
+  double squared = 0;
+  for (int i = 3 * half; i < 3 * half + 3; ++i) squared += std::pow(profiles_[i].now().position, 2);
+  return std::sqrt(squared);
 }
 
 bool PoseTrajectory::settled() const {

@@ -6,6 +6,7 @@
 #include "opspace/dynamics.hpp"
 #include "opspace/setup.hpp"
 #include "reference/profile.hpp"
+#include "reference/stream.hpp"
 
 namespace opspace {
 
@@ -20,16 +21,14 @@ struct PoseReference {
 /// A target that comes with a twist keeps moving until the next one, or until the timeout.
 class PoseTrajectory {
  public:
-  /// Declares the limits, and the requests "pose" and "twist".
-  void declare(const Setup& setup);
+  /// Declares the limits, and the requests "pose" and "twist", which `gate` may refuse.
+  void declare(const Setup& setup, std::function<Refusal()> gate = {});
   /// Comes to rest at this pose.
   void reset(const Pose& pose, const Vector6& twist);
   /// `lag` is how far the robot is behind the reference. It keeps a new plan from starting far
   /// from a robot that could not follow.
   const PoseReference& advance(double period, const Vector6& lag);
 
-  /// Targets are refused with this reason, until it is null again.
-  void refuse_targets(Refusal reason) { refusal_ = reason; }
   /// Continues toward the target from another state.
   void restart(const PoseReference& from);
   /// Moves the target so that it lies no further than `point` along the unit vector `direction`.
@@ -40,8 +39,13 @@ class PoseTrajectory {
   const PoseReference& reference() const { return reference_; }
   const MotionLimits& linear_limits() const { return limits_[0]; }
   const MotionLimits& angular_limits() const { return limits_[1]; }
-  double max_linear_lead() const { return max_lead_[0]; }
+  Eigen::Vector2d max_lead() const { return {max_lead_[0], max_lead_[1]}; }
+  /// The distance (half 0) or the angle (half 1) from the reference to a target that stands still.
+  /// Infinite for one that moves.
+  double remaining(int half) const;
   double timeout() const { return timeout_; }
+  /// Gives the target up, and comes to rest at `goal` from where the robot stands.
+  void give_up(const Pose& actual, const Pose& goal);
   /// Whether the reference has arrived and stands still.
   bool settled() const;
 
@@ -60,10 +64,9 @@ class PoseTrajectory {
   double timeout_ = 0.1;
   std::array<double, 2> max_lead_{kInfinity, kInfinity};
 
-  Refusal refusal_ = nullptr;
   Mode mode_ = Mode::kPose;
   bool replan_ = false, new_target_ = false, streaming_ = false;
-  double age_ = 0;
+  StreamAge age_;
   PoseReference target_, reference_;
   Vector6 twist_target_ = Vector6::Zero();
   std::array<Matrix3, 2> axes_;  // Of the profiles; the first points along the offset.

@@ -1,7 +1,9 @@
 // Jerk-limited motion of one coordinate, by Ruckig.
 #pragma once
 
-#include <memory>
+#include <cstddef>
+
+#include "opspace/setup.hpp"
 
 namespace opspace {
 
@@ -10,16 +12,22 @@ struct Motion {
 };
 
 struct MotionLimits {
+  /// As "max_speed" or "max_angular_speed", and so on.
+  void declare(const Setup& setup, bool angular) {
+    const std::string key = angular ? "max_angular_" : "max_", unit = angular ? "rad/s" : "m/s";
+    const std::string help = angular ? "Largest angular " : "Largest ", of = " of the reference.";
+    const Range range{0, 1e6, true};
+    setup.number(key + "speed", speed, range, unit, help + "speed" + of);
+    setup.number(key + "acceleration", acceleration, range, unit + "²", help + "acceleration" + of);
+    setup.number(key + "jerk", jerk, range, unit + "³", help + "jerk" + of);
+  }
+
   double speed, acceleration, jerk;
 };
 
-/// Only the constructor allocates.
+/// It holds no pointer, so it may be copied and remembered.
 class Profile {
  public:
-  Profile();
-  Profile(Profile&&) noexcept;
-  ~Profile();
-
   /// Stand still at `position`.
   void hold(double position);
   /// From `start` to rest at zero. The coordinate may be relative to something that moves at
@@ -36,11 +44,19 @@ class Profile {
   bool resting() const { return resting_; }
 
  private:
-  struct Plan;
-  void start_plan(const Motion& start, const Motion& end, double jerk);
+  struct Goal {
+    bool to_position = false;
+    double velocity = 0, jerk = 0;
+    double min_velocity = 0, max_velocity = 0, min_acceleration = 0, max_acceleration = 0;
+  };
+
+  void plan(const Motion& start);
   void sample(double period);
 
-  std::unique_ptr<Plan> plan_;
+  Goal goal_;
+  alignas(16) std::byte trajectory_[1024];  // Ruckig's, whose header stays in profile.cpp.
+  double time_ = 0;
+  bool solved_ = false;
   Motion now_;
   bool resting_ = true;
 };

@@ -1,30 +1,50 @@
-// A streamed command that falls to zero when it stops arriving.
+// A streamed command, which lapses when it stops arriving.
 #pragma once
 
 #include "opspace/types.hpp"
 
 namespace opspace {
 
+class StreamAge {
+ public:
+  void renew() { age_ = 0; }
+  void stop() { age_ = kInfinity; }
+  /// Call once a tick. Whether the last message still counts in it.
+  bool advance(double period, double timeout) {
+    const bool fresh = age_ <= timeout;
+    age_ += period;
+    return fresh;
+  }
+  double age() const { return age_; }
+
+ private:
+  double age_ = kInfinity;
+};
+
+/// One whose value then falls to zero.
 template <typename Vector>
 class Stream {
  public:
   explicit Stream(int size) : value_(Vector::Zero(size)) {}
 
-  void set(Values values) {
-    value_ = values;
-    age_ = 0;
+  void set(const Vector& value) {
+    value_ = value;
+    age_.renew();
   }
-  void stop() { value_.setZero(); }
+  void stop() {
+    value_.setZero();
+    age_.stop();
+  }
   /// Call once a tick.
   const Vector& advance(double period, double timeout) {
-    if (age_ > timeout) stop();
-    age_ += period;
+    if (!age_.advance(period, timeout)) value_.setZero();
     return value_;
   }
+  double age() const { return age_.age(); }
 
  private:
   Vector value_;
-  double age_ = 0;
+  StreamAge age_;
 };
 
 }  // namespace opspace

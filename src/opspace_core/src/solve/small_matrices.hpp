@@ -43,15 +43,21 @@ void multiply(const double* __restrict matrix, const double* __restrict vector,
   for (int j = 1; j < size; ++j) add_scaled(result, vector[j], matrix + j * size, size);
 }
 
-/// Removes `share` of the direction `row` from a symmetric matrix. Returns row · matrix · row, and
-/// leaves matrix · row in `gain`.
+inline void multiply(const JointMatrix& matrix, const JointVector& vector, JointVector& result) {
+  result.resize(vector.size());
+  with_size(static_cast<int>(vector.size()),
+            [&](auto size) { multiply(matrix.data(), vector.data(), result.data(), size); });
+}
+
+/// Removes `fraction` of the direction `row` from a symmetric matrix. Returns row · matrix · row,
+/// and leaves matrix · row in `gain`.
 template <typename Size>
-double remove_direction(double* __restrict matrix, const double* __restrict row, double share,
+double remove_direction(double* __restrict matrix, const double* __restrict row, double fraction,
                         double* __restrict gain, Size size) {
   multiply(matrix, row, gain, size);
   const double weight = dot(row, gain, size);
   if (!(weight > 0)) return 0;
-  const double factor = -share / weight;
+  const double factor = -fraction / weight;
   for (int j = 0; j < size; ++j) add_scaled(matrix + j * size, factor * gain[j], gain, size);
   return weight;
 }

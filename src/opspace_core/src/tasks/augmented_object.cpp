@@ -1,5 +1,6 @@
 // Several arms that hold one object (Khatib 1993, section 7).
 #include "opspace/task.hpp"
+#include "reference/progress.hpp"
 #include "tasks/augmented_object/grasp.hpp"
 #include "tasks/augmented_object/held_object.hpp"
 #include "tasks/augmented_object/squeeze.hpp"
@@ -17,36 +18,32 @@ constexpr Refusal kNotHolding = "no object is held: send 'hold' first";
 class AugmentedObject : public Task {
  public:
   explicit AugmentedObject(const Setup& setup)
-      : model_(setup.model),
-        settings_(setup.settings),
-        size_(setup.model.size()),
-        length_(setup.model.length()) {
-    if (settings_.drive != Drive::kEffort)
+      : settings_(setup.settings), size_(setup.model.size()), length_(setup.model.length()) {
+    if (!settings_.takes_efforts())
       setup.refuse("type", "arms that share an object need 'drive: effort'");
     declare_grasps(setup);
     declare_object(setup);
     declare_internal_forces(setup);
+    setup.remember(object_, feed_forward_, grip_, measured_, last_wanted_);
   }
 
   // Without sensors the observer would take the object's reaction for a disturbance.
   bool excludes_observer() const override { return !sensed_; }
 
   // The hands hold on through a fault, so the grip and the squeeze outlast it.
-  void reset(const Tick& tick) override {
-    for (int i = 0; i < count_; ++i)
-      sensors_[i] = sensed_ ? &tick.force_sensors[grasps_[i].sensor] : nullptr;
-    for (Grasp& grasp : grasps_) grasp.pose = tick.dynamics.pose(grasp.frame);
+  void reset(const State& state) override {
+    for (Grasp& grasp : grasps_) grasp.pose = state.dynamics.pose(grasp.frame);
     seat_object();
-    observe(tick);
+    observe(state);
     drop_targets();
     grip_ = holding_;
     squeeze_.restart();
     feed_forward_ = JointVector::Zero(size_);
   }
 
-  void observe(const Tick& tick) override {
+  void observe(const State& state) override {
     for (Grasp& grasp : grasps_) {
-      grasp.pose = tick.dynamics.pose(grasp.frame);
+      grasp.pose = state.dynamics.pose(grasp.frame);
       write_pose(grasp.pose, grasp.pose_signal.data());
     }
     if (!holding_) seat_object();
@@ -56,49 +53,57 @@ class AugmentedObject : public Task {
     for (int i = 0; i < count_; ++i) {
       Grasp& grasp = grasps_[i];
       levers_[i] = grasp.pose.position - object_.pose.position;
-      tick.dynamics.frame_state(grasp.frame, grasp.state,
-                                -(grasp.pose.rotation.transpose() * levers_[i]));
+      state.dynamics.frame_state(grasp.frame, grasp.state,
+                                 -(grasp.pose.rotation.transpose() * levers_[i]));
       grasp.twist = at_grasp(i, grasp.state.twist);
       object_.jacobian += grasp.state.jacobian / count_;
       object_.twist += grasp.state.twist / count_;
       object_.bias += grasp.state.bias / count_;
-      if (sensed_) measured_.segment<6>(6 * i) = sensors_[i]->wrench(grasp.pose.position);
+      if (sensed_)
+        measured_.segment<6>(6 * i) = sensor(grasps_[i].sensor).wrench(grasp.pose.position);
     }
     begin_linkage();
     load_ = linkage_.net(measured_);
     squeeze_.measure(linkage_.squeeze(measured_));
   }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
-    grip_ = slew(grip_, holding_, tick.period / kTransferTime);
-    rows_.resize(6, size_);
-    rows_.scale.head<3>().setConstant(1 / length_);
-    if (!holding_) return move_hands(tick, hierarchy);
+  void advance(const State& state, Intent& intent) override {
+    grip_ = slew(grip_, holding_, state.period / kTransferTime);
+    if (!holding_) return move_hands(state, intent);
     if ((slip_.array() > max_slip_.array()).any()) {
       set_holding(0);
-      return tick.raise(lost_fault_);
+      return intent.raise(lost_fault_);
     }
-    squeeze_.advance(tick.period);
+    squeeze_.advance(state.period);
     price_effort();
-    close_chain(hierarchy, squeeze_feedback(tick.period));
-    stop_before_range_ends(tick);
-    move_object(tick.period, hierarchy);
+    close_chain(squeeze_feedback(state.period));
+    move_object(state.period);
 
-    const Vector6 acceleration =
-        object_.jacobian.lazyProduct(hierarchy.acceleration()) + object_.bias;
-    shares_ = linkage_.share(grip_ * body_.wrench(object_, acceleration, tick.gravity),
+    // What the object wants, less what singularities and limits withheld in the last tick.
+    const Vector6 acceleration = rows_.acceleration + object_.bias +
+                                 (object_.jacobian.lazyProduct(state.acceleration) - last_wanted_);
+    last_wanted_ = rows_.acceleration;
+    shares_ = linkage_.share(grip_ * body_.wrench(object_, acceleration, state.gravity),
                              squeeze_.reference());
     feed_forward_ = effort(shares_);
-    hierarchy.add_feed_forward(feed_forward_);
-    if (!sensed_) return hierarchy.add_contact(feed_forward_);
+    intent.feed_forward += feed_forward_;
+    intent.contact += feed_forward_;
+    if (!sensed_) return;
     // Given this contact, the disturbance observer integrates away what the grasps apply beyond
     // their shares of the measured load, and carries whatever weight the model lacks.
-    hierarchy.add_contact(feed_forward_ +
-                          effort(measured_ - linkage_.share(load_, squeeze_.reference())));
-    for (const Grasp& grasp : grasps_) {
-      tick.force_sensors[grasp.sensor].require();
-      tick.force_sensors[grasp.sensor].mark_loaded();
+    intent.contact += effort(measured_ - linkage_.share(load_, squeeze_.reference()));
+    for (const Grasp& grasp : grasps_) intent.use_sensor(grasp.sensor, true);
+  }
+
+  // The hands move as one before the object moves at all, so that where one arm meets a
+  // singularity or a limit, the others give up that motion with it.
+  void demand(Hierarchy& hierarchy) const override {
+    if (!holding_) {
+      for (const Grasp& grasp : grasps_) hierarchy.add(grasp.rows);
+      return;
     }
+    for (int i = 1; i < count_; ++i) hierarchy.add_force(grasps_[i].rows, grasps_[i].force);
+    hierarchy.add(rows_);
   }
 
  private:
@@ -109,7 +114,9 @@ class AugmentedObject : public Task {
     grasps_.resize(count_);
     for (int i = 0; i < count_; ++i) {
       const Setup section = setup.section(names[i]);
-      grasps_[i].declare(section);
+      grasps_[i].declare(section, [this]() -> Refusal {
+        return holding_ ? "the hand holds the object: move that, or let go" : nullptr;
+      });
       sensed_ = grasps_[0].sensor >= 0;
       if (sensed_ != (grasps_[i].sensor >= 0))
         section.refuse("sensor", "give every grasp a sensor, or none");
@@ -133,13 +140,14 @@ class AugmentedObject : public Task {
   void declare_object(const Setup& setup) {
     body_.declare(setup);
     tracking_.declare(setup);
-    trajectory_.declare(setup);
-    setup.signal("pose", pose_.data(), 7, "m, 1", "Of the object's frame, in the root frame.");
+    trajectory_.declare(setup, [this] { return holding_ ? nullptr : kNotHolding; });
+    progress_.declare(setup);
+    setup.signal("pose", pose_.data(), 7, "m, 1",
+                 "The pose of the object's frame, in the root frame.");
     setup.signal("reference_pose", reference_pose_.data(), 7, "m, 1", "The trajectory's pose.");
     setup.signal("pose_error", lag_.data(), 6, "m, rad",
                  "Reference less actual, in the root frame's axes.");
-    setup.signal("singularity", &singularity_, 1, "",
-                 "Distance from singularity, to compare with `singularity.width`.");
+    declare_singularity(setup);
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the pose target.");
   }
 
@@ -150,7 +158,7 @@ class AugmentedObject : public Task {
                                  "forces with next to no moments at the grasps.") == 0;
     damping_ = std::min(damping_, settings_.rate / 10);
     setup.number("internal_damping", damping_, {0, settings_.rate / 2, true}, "1/s",
-                 "Of the hands' motion against each other.");
+                 "Damping of the hands' motion against each other.");
     squeeze_.declare(setup, members, sensed_);
     setup.request("squeeze", members == 1 ? std::vector{1} : std::vector{1, members},
                   "The force in N with which every two grasps press toward each other: one for "
@@ -179,20 +187,17 @@ class AugmentedObject : public Task {
     const double largest = values.cwiseAbs().maxCoeff();
     if (largest > 1e6) return "the squeeze is beyond a million newtons";
     for (int i = 0; sensed_ && i < count_; ++i)
-      if (largest >= sensors_[i]->max_force()) return "the squeeze reaches a sensor's 'max_force'";
+      if (largest >= sensor(grasps_[i].sensor).max_force())
+        return "the squeeze reaches a sensor's 'max_force'";
     squeeze_.set_target(values);
     return nullptr;
   }
 
-  // Either the object takes targets, or the hands do.
   void drop_targets() {
     trajectory_.reset(object_.pose, object_.twist);
-    trajectory_.refuse_targets(holding_ ? nullptr : kNotHolding);
-    for (Grasp& grasp : grasps_) {
-      grasp.open();
-      grasp.trajectory.refuse_targets(holding_ ? "the hand holds the object: move that, or let go"
-                                               : nullptr);
-    }
+    last_wanted_.setZero();
+    progress_.reset(object_.pose.position);
+    for (Grasp& grasp : grasps_) grasp.open();
     stand_still();
   }
 
@@ -251,7 +256,7 @@ class AugmentedObject : public Task {
     linkage_.begin(count_, levers_, moment / length_, least_effort_ ? moment : moment / 100);
   }
 
-  // Each joint's effort counts as a share of its limit.
+  // Each joint's effort counts as a fraction of its limit.
   void price_effort() {
     GraspWrenches row(6 * count_);
     for (const int joint : settings_.arm_joints) {
@@ -266,74 +271,60 @@ class AugmentedObject : public Task {
   // Only the squeeze has proportional feedback: on the moments it makes the object rock.
   GraspWrenches squeeze_feedback(double period) {
     if (!sensed_) return GraspWrenches::Zero(6 * count_);
-    return linkage_.along_members(squeeze_.feedback(sensors_[0]->max_force() / 100, period));
+    return linkage_.along_members(
+        squeeze_.feedback(sensor(grasps_[0].sensor).max_force() / 100, period));
   }
 
-  // The hands move as one before the object moves at all, so that where one arm meets a
-  // singularity, the others give up that direction with it.
-  void close_chain(Hierarchy& hierarchy, const GraspWrenches& feedback) {
+  void begin_rows(Rows& rows, const Jacobian& jacobian, double damping) const {
+    rows.resize(6, size_);
+    rows.scale.head<3>().setConstant(1 / length_);
+    rows.jacobian = jacobian;
+    rows.damping = damping;
+  }
+
+  void track(Rows& rows, PoseTrajectory& trajectory, const Vector6& lag,
+             const FrameState& frame) const {
+    const Feedback<Vector6> wanted = tracking_.follow(trajectory, lag, frame, outcome());
+    begin_rows(rows, frame.jacobian, tracking_.damping());
+    rows.acceleration = wanted.acceleration;
+    rows.progress = wanted.progress;
+  }
+
+  void close_chain(const GraspWrenches& feedback) {
     const FrameState& first = grasps_[0].state;
-    rows_.damping = damping_;
     for (int i = 1; i < count_; ++i) {
-      const FrameState& state = grasps_[i].state;
-      rows_.jacobian = state.jacobian - first.jacobian;
-      rows_.acceleration = first.bias - state.bias + damping_ * (first.twist - state.twist);
-      hierarchy.add_force(rows_, at_origin(i, feedback));
+      Grasp& grasp = grasps_[i];
+      begin_rows(grasp.rows, grasp.state.jacobian - first.jacobian, damping_);
+      grasp.rows.acceleration =
+          first.bias - grasp.state.bias + damping_ * (first.twist - grasp.state.twist);
+      grasp.force = at_origin(i, feedback);
     }
   }
 
-  // A joint that the range guard stopped would leave the other arms pulling on it. So the object
-  // stops first, and drops its target.
-  void stop_before_range_ends(const Tick& tick) {
-    constexpr double kMargin = 0.06, kStill = 0.02;  // rad and rad/s; a tenth of it in m
-    const auto braking_time = [](const Vector3& velocity, const MotionLimits& limits) {
-      return velocity.norm() / limits.acceleration + limits.acceleration / limits.jerk;
-    };
-    const double time =
-        std::max(braking_time(object_.twist.head<3>(), trajectory_.linear_limits()),
-                 braking_time(object_.twist.tail<3>(), trajectory_.angular_limits()));
-    if (trajectory_.settled()) return;
-    for (const int i : settings_.arm_joints) {
-      const double unit = model_.joints()[i].prismatic ? 0.1 : 1, speed = std::abs(tick.v[i]);
-      const double room =
-          tick.v[i] > 0 ? settings_.upper[i] - tick.q[i] : tick.q[i] - settings_.lower[i];
-      if (speed < kStill * unit || room > kMargin * unit + speed * time) continue;
-      const PoseReference from = trajectory_.reference();
-      trajectory_.reset(from.pose, Vector6::Zero());
-      trajectory_.restart(from);
-      return;
-    }
-  }
-
-  void move_object(double period, Hierarchy& hierarchy) {
+  void move_object(double period) {
+    if (progress_.stalled(object_, lag_, trajectory_.max_lead(), outcome(), trajectory_.settled(),
+                          period))
+      trajectory_.give_up(object_.pose, object_.pose);
     const Pose& reference = trajectory_.advance(period, lag_).pose;
     write_pose(reference, reference_pose_.data());
-    settled_ = trajectory_.settled();
+    settled_ = trajectory_.settled() && outcome().slowdown == 0;
     lag_ = pose_error(reference, object_.pose);
-    rows_.jacobian = object_.jacobian;
-    rows_.acceleration = tracking_.follow(trajectory_, lag_, object_);
+    track(rows_, trajectory_, lag_, object_);
     rows_.scale *= std::sqrt(count_);  // Equal arms are then as far from singular as one is.
-    rows_.damping = tracking_.damping();
-    singularity_ = hierarchy.add(rows_);
   }
 
-  void move_hands(const Tick& tick, Hierarchy& hierarchy) {
-    rows_.damping = tracking_.damping();
-    singularity_ = kInfinity;
+  void move_hands(const State& state, Intent& intent) {
     stand_still();
     for (Grasp& grasp : grasps_) {
-      tick.dynamics.frame_state(grasp.frame, grasp.state);
-      grasp.lag = pose_error(grasp.trajectory.advance(tick.period, grasp.lag).pose, grasp.pose);
+      state.dynamics.frame_state(grasp.frame, grasp.state);
+      grasp.lag = pose_error(grasp.trajectory.advance(state.period, grasp.lag).pose, grasp.pose);
       grasp.settled = grasp.trajectory.settled();
-      rows_.jacobian = grasp.state.jacobian;
-      rows_.acceleration = tracking_.follow(grasp.trajectory, grasp.lag, grasp.state);
-      singularity_ = std::min(singularity_, hierarchy.add(rows_));
+      track(grasp.rows, grasp.trajectory, grasp.lag, grasp.state);
     }
-    hierarchy.add_feed_forward(grip_ * feed_forward_);
-    hierarchy.add_contact(grip_ * feed_forward_);
+    intent.feed_forward += grip_ * feed_forward_;
+    intent.contact += grip_ * feed_forward_;
   }
 
-  const Model& model_;
   const Settings& settings_;
   const int size_;
   const double length_;
@@ -343,23 +334,24 @@ class AugmentedObject : public Task {
   Eigen::Vector2d max_slip_{0.02, 0.2}, slip_ = Eigen::Vector2d::Zero();
 
   std::vector<Grasp> grasps_;
-  std::array<const ForceSensor*, kMaxGrasps> sensors_{};
   std::array<Vector3, kMaxGrasps> levers_;
   HeldObject body_;
   FrameState object_;
   Tracking tracking_;
   PoseTrajectory trajectory_;
+  Progress progress_;
   VirtualLinkage linkage_;
   Squeeze squeeze_;
   Rows rows_;
   GraspWrenches measured_, shares_;
   JointVector feed_forward_;
+  Vector6 last_wanted_ = Vector6::Zero();
   Vector6 load_ = Vector6::Zero(), lag_ = Vector6::Zero();
   std::array<double, 7> pose_{}, reference_pose_{};
-  double holding_ = 0, grip_ = 0, singularity_ = 0, settled_ = 1;
+  double holding_ = 0, grip_ = 0, settled_ = 1;
 };
 
-const bool kRegistered = register_task<AugmentedObject>("augmented_object");
+const bool kAugmentedObject = register_task<AugmentedObject>("augmented_object");
 
 }  // namespace
 }  // namespace opspace

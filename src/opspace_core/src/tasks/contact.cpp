@@ -2,6 +2,7 @@
 #include "tasks/contact/contact.hpp"
 
 #include "opspace/task.hpp"
+#include "solve/singularity.hpp"
 
 namespace opspace {
 namespace {
@@ -13,7 +14,10 @@ using Row = Contact::Row;
 /// have already fixed is left out, so the order of `contacts` is their priority.
 class Contacts : public Task {
  public:
-  explicit Contacts(const Setup& setup) : model_(setup.model) {
+  explicit Contacts(const Setup& setup)
+      : model_(setup.model),
+        zone_(setup.settings.singularity),
+        measure_(joint_units(model_, setup.settings)) {
     const auto names = setup.names("contacts", {}, "The contacts' sections, most important first.");
     if (names.empty()) setup.refuse("contacts", "list at least one contact");
     if (names.size() > kMaxJoints) setup.refuse("contacts", "at most 64 are possible");
@@ -22,7 +26,7 @@ class Contacts : public Task {
     settings_[1].declare(setup, true);
     bandwidth_ = std::min(bandwidth_, setup.settings.rate / 12);
     setup.number("bandwidth", bandwidth_, {0, setup.settings.rate / 2, true}, "rad/s",
-                 "Of the motion along a normal while approaching and withdrawing.");
+                 "Bandwidth of the motion along a normal while approaching and withdrawing.");
     faults_ = ForceAxis::declare_faults(setup);
 
     const int count = static_cast<int>(names.size());
@@ -35,15 +39,10 @@ class Contacts : public Task {
     setup.signal("redundant", &redundant_, 1, "", "How many wanted rows are left out.");
     setup.signal("singularity", &singularity_, 1, "",
                  "How near the wanted rows are to depending on one another; see `redundant`.");
-
-    units_.resize(model_.size());
-    for (int i = 0; i < model_.size(); ++i)
-      units_[i] = model_.joints()[i].prismatic ? model_.length() : 1;
-    for (const int joint : setup.settings.base_joints) units_[joint] = 0;
+    setup.remember(last_q_);
   }
 
-  void reset(const Tick& tick) override {
-    sensors_ = &tick.force_sensors;
+  void reset(const State& state) override {
     for (Contact& contact : contacts_) {
       contact.target.setZero();
       for (Row& row : contact.rows) {
@@ -52,33 +51,44 @@ class Contacts : public Task {
       }
       contact.report();
     }
-    last_q_ = tick.q;
+    last_q_ = state.q;
     phase_ = redundant_ = 0;
     singularity_ = 1;
-    observe(tick);
+    observe(state);
   }
 
-  void observe(const Tick& tick) override {
-    for (Contact& contact : contacts_) contact.geometry.update(tick.dynamics);
-    for (std::size_t i = 0; i < sensors_->size(); ++i)
-      measure_contacts(contacts_, static_cast<int>(i), (*sensors_)[i]);
+  void observe(const State& state) override {
+    for (Contact& contact : contacts_) contact.geometry.update(state.dynamics);
+    for (std::size_t i = 0; i < state.force_sensors.size(); ++i)
+      measure_contacts(contacts_, static_cast<int>(i), state.force_sensors[i]);
     for (std::size_t i = 0; i < contacts_.size(); ++i) forces_[i] = contacts_[i].force[0];
   }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
-    redundant_ = basis_size_ = 0;
+  void advance(const State& state, Intent& intent) override {
+    redundant_ = 0;
     singularity_ = 1;
-    basis_.resize(model_.size(), model_.size());
+    measure_.begin();
     // Every mass is taken before any row: a contact's ringing is not held by the others' control.
     for (Contact& contact : contacts_)
-      for (int i = 0; i < contact.geometry.rows(); ++i) prepare(contact, i, hierarchy);
+      for (int i = 0; i < contact.geometry.rows(); ++i) prepare(contact, i);
     phase_ = Contact::kFree;
     for (Contact& contact : contacts_) {
-      control(contact, tick, hierarchy);
+      control(contact, state, intent);
       contact.report();
       if (readiness(contact.phase) < readiness(phase_)) phase_ = contact.phase;
     }
-    last_q_ = tick.q;
+    last_q_ = state.q;
+  }
+
+  void demand(Hierarchy& hierarchy) const override {
+    Rows rows;
+    for (const Contact& contact : contacts_) {
+      for (int i = 0; i < contact.geometry.rows(); ++i) {
+        if (!contact.rows[i].demands) continue;
+        set_row(rows, contact, i);
+        hierarchy.add(rows);
+      }
+    }
   }
 
  private:
@@ -91,7 +101,7 @@ class Contacts : public Task {
   }
 
   Refusal check(const Contact& contact, Values values) const {
-    const ForceSensor& sensor = (*sensors_)[contact.sensor];
+    const ForceSensor& sensor = this->sensor(contact.sensor);
     if (values[0] < 0) return "a contact can only press: its force cannot be negative";
     if (values[0] >= sensor.max_force() ||
         values.tail(values.size() - 1).norm() >= sensor.max_moment())
@@ -113,10 +123,16 @@ class Contacts : public Task {
     return nullptr;
   }
 
-  double scale(int row) const { return row == 0 ? 1 / model_.length() : 1; }
+  void set_row(Rows& rows, const Contact& contact, int index) const {
+    rows.resize(1, model_.size());
+    rows.jacobian.row(0) = contact.rows[index].jacobian.transpose();
+    rows.acceleration[0] = contact.rows[index].acceleration;
+    rows.scale[0] = index == 0 ? 1 / model_.length() : 1;
+    rows.damping = 2 * bandwidth_;
+  }
 
-  // Gram-Schmidt on the scaled rows finds what each adds to those before it.
-  void prepare(Contact& contact, int index, const Hierarchy& hierarchy) {
+  // Finds what a row adds to those before it.
+  void prepare(Contact& contact, int index) {
     constexpr double kHysteresis = 1.25, kLeastMobility = 1e-6;
     Row& row = contact.rows[index];
     const bool wanted = contact.wants(index);
@@ -125,57 +141,55 @@ class Contacts : public Task {
 
     const Vector6 direction = contact.geometry.direction(index);
     row.jacobian = contact.geometry.point().jacobian.transpose().lazyProduct(direction);
-    row.mass = hierarchy.effective_mass(row.jacobian.transpose(), 1 / kLeastMobility);
-    JointVector fresh = scale(index) * row.jacobian.cwiseProduct(units_);
-    for (int k = 0; k < basis_size_; ++k) fresh -= basis_.col(k).dot(fresh) * basis_.col(k);
-    const double distance = row.mass * kLeastMobility < 0.5 ? fresh.norm() : 0;
+    row.mass = effective_mass(row.jacobian.transpose(), 1 / kLeastMobility);
+    Rows rows;
+    set_row(rows, contact, index);
+    measure_.load(rows);
+    const double distance = row.mass * kLeastMobility < 0.5
+                                ? std::sqrt(std::max(measure_.directions().values[0], 0.0))
+                                : 0;
     singularity_ = std::min(singularity_, distance);
-    if (distance < hierarchy.singularity_zone() * (row.redundant ? kHysteresis : 1)) {
+    if (distance < zone_.width * (row.redundant ? kHysteresis : 1)) {
       row.coordinate.drop();
       row.redundant = wanted;
       redundant_ += wanted;
       return;
     }
     row.redundant = false;
-    basis_.col(basis_size_++) = fresh / distance;
+    measure_.take();
   }
 
-  void control(Contact& contact, Tick& tick, Hierarchy& hierarchy) {
-    ForceSensor& sensor = tick.force_sensors[contact.sensor];
+  void control(Contact& contact, const State& state, Intent& intent) {
+    const ForceSensor& sensor = state.force_sensors[contact.sensor];
     // Decided first, since the normal's phase may change below.
     const std::array<bool, 3> wanted{contact.wants(0), contact.wants(1), contact.wants(2)};
     const bool touching = contact.touching();
     for (int i = 0; i < contact.geometry.rows(); ++i) {
       Row& row = contact.rows[i];
-      if (row.redundant || !(wanted[i] || row.coordinate.active())) continue;
-      const AxisState state{contact.force[i],
-                            row.jacobian.dot(tick.v),
-                            row.jacobian.dot(tick.q - last_q_),
+      row.demands = !row.redundant && (wanted[i] || row.coordinate.active());
+      if (!row.demands) continue;
+      const AxisState along{contact.force[i],
+                            row.jacobian.dot(state.v),
+                            row.jacobian.dot(state.q - last_q_),
                             row.mass,
                             sensor.changing(),
                             contact.raw_force[i],
-                            tick.stiction_along(row.jacobian.transpose())};
+                            state.stiction_along(row.jacobian.transpose())};
       const ContactCoordinate::Gains gains{settings_[i > 0], bandwidth_, kWithdrawal[i > 0]};
       const double bias = contact.geometry.bias(i);
-      const double last = row.jacobian.dot(tick.acceleration) + bias;
+      const double last = row.jacobian.dot(state.acceleration) + bias;
       const AxisDemand demand =
           wanted[i]
-              ? row.coordinate.press(contact.target[i], touching, state, last, gains, tick.period)
-              : row.coordinate.withdraw(i == 0, state, last, gains, tick.period);
-      tick.raise(faults_[static_cast<int>(row.coordinate.axis().trouble())]);
+              ? row.coordinate.press(contact.target[i], touching, along, last, gains, state.period)
+              : row.coordinate.withdraw(i == 0, along, last, gains, state.period);
+      intent.raise(faults_[static_cast<int>(row.coordinate.axis().trouble())]);
 
-      rows_.resize(1, model_.size());
-      rows_.jacobian.row(0) = row.jacobian.transpose();
-      rows_.acceleration[0] = demand.acceleration - bias;
-      rows_.scale[0] = scale(i);
-      rows_.damping = 2 * bandwidth_;
-      hierarchy.add(rows_);
-      if (demand.integrating) tick.integrating = true;
-      hierarchy.add_feed_forward(demand.feed_forward * row.jacobian);
+      row.acceleration = demand.acceleration - bias;
+      if (demand.integrating) intent.integrating = true;
+      intent.feed_forward += demand.feed_forward * row.jacobian;
       const bool pressing = row.coordinate.axis().phase() >= Phase::kImpact;
-      hierarchy.add_contact((pressing ? state.raw_force : demand.feed_forward) * row.jacobian);
-      sensor.require();
-      sensor.mark_loaded();
+      intent.contact += (pressing ? along.raw_force : demand.feed_forward) * row.jacobian;
+      intent.use_sensor(contact.sensor, true);
     }
   }
 
@@ -189,21 +203,19 @@ class Contacts : public Task {
   static constexpr MotionLimits kWithdrawal[] = {{0.05, 0.15, 5.0}, {0.5, 1.0, 20.0}};
 
   const Model& model_;
+  const SingularityZone& zone_;
   std::deque<Contact> contacts_;  // Their addresses stay as they are declared.
   std::array<ForceAxisSettings, 2> settings_{ForceAxisSettings::for_forces(),
                                              ForceAxisSettings::for_moments()};
   ForceAxis::Faults faults_{};
   double bandwidth_ = 30;
 
-  const std::vector<ForceSensor>* sensors_ = nullptr;
-  JointVector units_, last_q_, forces_;
-  JointMatrix basis_;
-  int basis_size_ = 0;
-  Rows rows_;
+  SingularityMeasure measure_;
+  JointVector last_q_, forces_;
   double phase_ = 0, redundant_ = 0, singularity_ = 1;
 };
 
-const bool kRegistered = register_task<Contacts>("contact");
+const bool kContacts = register_task<Contacts>("contact");
 
 }  // namespace
 }  // namespace opspace

@@ -1,5 +1,6 @@
 // A task whose coordinates the user computes, for instance in Python, and streams in.
 #include "opspace/task.hpp"
+#include "reference/tracking.hpp"
 
 namespace opspace {
 namespace {
@@ -18,9 +19,9 @@ class Custom : public Task {
     setup.numbers("unit", units_, kPositive, "",
                   "How much of each coordinate counts as one radian in judging singularities.");
     setup.number("bandwidth", bandwidth_, {0, setup.settings.rate / 2, true}, "rad/s",
-                 "Critically damped.");
+                 "Bandwidth of the feedback, which is critically damped.");
     setup.number("max_speed", max_speed_, kPositive, "`unit`/s",
-                 "At which an error is closed, over all the coordinates.");
+                 "Largest speed at which an error is closed, over all the coordinates.");
     setup.number("timeout", timeout_, {0, 10, true}, "s",
                  "Without news for this long the task lets go, and those below take over.");
     setup.request("coordinates", {count * (joints + 3)},
@@ -29,24 +30,35 @@ class Custom : public Task {
                   [this](Values values) { return set_coordinates(values); });
     setup.signal("error", error_.data(), count, "", "Carried forward from the last request.");
     setup.signal("active", &active_, 1, "", "1 while the requests keep coming.");
-    setup.signal("singularity", &singularity_, 1, "", "Distance from singularity.");
+    declare_singularity(setup);
+    setup.remember(rows_, velocity_, acceleration_, age_);
   }
 
-  void reset(const Tick&) override { active_ = 0; }
+  void reset(const State&) override {
+    age_.stop();
+    error_.setZero();
+    active_ = 0;
+  }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
-    if (age_ > timeout_) active_ = 0;
+  void advance(const State& state, Intent&) override {
+    const bool carried = age_.age() > 0;
+    active_ = age_.advance(state.period, timeout_);
     if (active_ == 0) return;
-    const RowsVector actual = rows_.jacobian.lazyProduct(tick.v);
-    if (age_ > 0) error_ += tick.period * (velocity_ - actual);
-    age_ += tick.period;
-    RowsVector closing = 0.5 * bandwidth_ * error_.cwiseQuotient(units_);
-    limit_norm(closing, max_speed_);
+    const RowsVector actual = rows_.jacobian.lazyProduct(state.v);
+    if (carried) error_ += state.period * (velocity_ - actual);
+    const RowsVector closing = wanted_velocity<RowsVector>(
+        RowsVector::Zero(error_.size()), error_.cwiseQuotient(units_), bandwidth_, max_speed_);
+    const auto wanted =
+        feedback<RowsVector>(RowsVector::Zero(error_.size()),
+                             velocity_ + closing.cwiseProduct(units_), actual, bandwidth_);
     rows_.scale = units_.cwiseInverse();
     rows_.damping = 2 * bandwidth_;
-    rows_.acceleration =
-        acceleration_ + rows_.damping * (velocity_ + closing.cwiseProduct(units_) - actual);
-    singularity_ = hierarchy.add(rows_);
+    rows_.acceleration = acceleration_ + wanted.acceleration;
+    rows_.progress = wanted.progress;
+  }
+
+  void demand(Hierarchy& hierarchy) const override {
+    if (active_ != 0) hierarchy.add(rows_);
   }
 
  private:
@@ -57,7 +69,7 @@ class Custom : public Task {
     error_ = values.segment(first, count);
     velocity_ = values.segment(first + count, count);
     acceleration_ = values.segment(first + 2 * count, count);
-    age_ = 0;
+    age_.renew();
     active_ = 1;
     return nullptr;
   }
@@ -65,10 +77,11 @@ class Custom : public Task {
   double bandwidth_, max_speed_ = 0.25, timeout_ = 0.1;
   Rows rows_;
   RowsVector units_, error_, velocity_, acceleration_;
-  double age_ = 0, active_ = 0, singularity_ = 0;
+  StreamAge age_;
+  double active_ = 0;
 };
 
-const bool kRegistered = register_task<Custom>("custom");
+const bool kCustom = register_task<Custom>("custom");
 
 }  // namespace
 }  // namespace opspace

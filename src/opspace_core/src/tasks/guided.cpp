@@ -1,5 +1,6 @@
 // A load guided by rate commands (position mode) or by a push on a handle (insertion mode). Either
 // is resolved to joint rates, whose integral the joint servos follow (Becker 2006, chapter 2).
+// Self-motion goes to the tasks below, if there are any.
 #include <array>
 
 #include "opspace/task.hpp"
@@ -41,57 +42,71 @@ class Guided : public Task {
 
     setup.signal("mode", &mode_, 1, "", "What leads the load.", modes);
     setup.signal("pose", pose_.data(), 7, "m, 1", "The frame's position and quaternion.");
-    setup.signal("twist", measured_.twist.data(), 6, "m/s, rad/s", "In the root frame's axes.");
+    setup.signal("twist", measured_.twist.data(), 6, "m/s, rad/s",
+                 "The frame's twist, in the root frame's axes.");
     setup.signal("reference_pose", reference_pose_.data(), 7, "m, 1",
                  "The frame at the joint reference.");
     setup.signal("pose_error", error_.data(), 6, "m, rad", "From the frame to its reference.");
     setup.signal("joint_target", target_.data(), size, "rad", "The joint reference.");
-    setup.signal("joint_velocity_target", velocity_.data(), size, "rad/s", "Its rate.");
+    setup.signal("joint_velocity_target", velocity_.data(), size, "rad/s",
+                 "The joint reference's rate.");
     setup.signal("singularity", &singular_value_, 1, "", "The distance from singularity.");
     setup.signal("singular", &singular_, 1, "", "1 where a singularity stops Cartesian motion.");
     setup.signal("settled", &settled_, 1, "", "1 when the reference has arrived and is at rest.");
+    setup.remember(by_joints_, acceleration_, carried_, wanted_, reference_, centre_);
   }
 
   bool excludes_observer() const override { return true; }
 
-  void reset(const Tick& tick) override {
-    target_ = tick.q;
+  void reset(const State& state) override {
+    target_ = state.q;
     velocity_.setZero();
     carried_ = acceleration_ = wanted_ = velocity_;
-    servo_.reset(tick);
-    locate_reference(tick);
+    servo_.reset(state);
+    locate_reference(state);
     enter(start_mode_);
-    observe(tick);
+    observe(state);
     settled_ = 1;
   }
 
-  void observe(const Tick& tick) override {
-    tick.dynamics.frame_state(frame_, measured_);
-    admittance_.measure(tick, measured_.pose, trajectory_.timeout());
+  void observe(const State& state) override {
+    state.dynamics.frame_state(frame_, measured_);
+    admittance_.measure(state, measured_.pose, trajectory_.timeout());
     write_pose(measured_.pose, pose_.data());
     error_ = pose_error(reference_.pose, measured_.pose);
   }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
-    for (const int i : settings_.base_joints) target_[i] = tick.q[i];
-    const JointVector before = target_;
-    advance_reference(tick);
-    locate_reference(tick);
-
-    JointVector acceleration;
-    if (settings_.drive == Drive::kEffort) {
-      acceleration = hierarchy.inverse_inertia().lazyProduct(
-          servo_.update(tick, before, velocity_, wanted_, acceleration_, inserting()));
-    } else {  // The arm has servos of its own, and tick.q is what they were last sent.
-      acceleration =
-          (velocity_ + JointCommands::kCatchUp * (before - tick.q) - tick.v) / tick.period;
+  void advance(const State& state, Intent& intent) override {
+    for (const int i : settings_.base_joints) target_[i] = state.q[i];
+    solver_.factor(reference_);
+    JointVector velocity = state.v;
+    if (leaves_self_motion()) {  // The reference goes along with it, so the servos do not see it.
+      target_ += solver_.self_motion(state.q - target_);
+      velocity -= solver_.self_motion(state.v);
     }
-    for (const int i : settings_.base_joints)
-      acceleration[i] = -JointCommands::kCatchUp * tick.v[i];
-    hierarchy.fill(acceleration);
-    tick.joint_goal = {before, velocity_, true, inserting()};
-    if (((before - tick.q).cwiseAbs().array() > max_error_.array()).any())
-      tick.raise(following_fault_);
+    const JointVector before = target_;
+    advance_reference(state, intent);
+    locate_reference(state);
+
+    if (settings_.takes_efforts()) {
+      demand_ = state.inverse_inertia.lazyProduct(
+          servo_.update(state, velocity, before, velocity_, wanted_, acceleration_, inserting()));
+    } else {  // The arm has servos of its own, and state.q is what they were last sent.
+      demand_ =
+          (velocity_ + JointCommands::kCatchUp * (before - state.q) - velocity) / state.period;
+    }
+    for (const int i : settings_.base_joints) demand_[i] = -JointCommands::kCatchUp * state.v[i];
+    if (leaves_self_motion()) {
+      solver_.span(rows_);
+      rows_.acceleration = rows_.jacobian.lazyProduct(demand_);
+    }
+    intent.joints = {before, velocity_, true, inserting()};
+    if (((before - state.q).cwiseAbs().array() > max_error_.array()).any())
+      intent.raise(following_fault_);
+  }
+
+  void demand(Hierarchy& hierarchy) const override {
+    leaves_self_motion() ? hierarchy.add(rows_) : hierarchy.fill(demand_);
   }
 
  private:
@@ -99,6 +114,7 @@ class Guided : public Task {
   static constexpr double kMaxLead = 0.005;
 
   bool inserting() const { return mode_ != 0; }
+  bool leaves_self_motion() const { return has_lower_tasks() && !by_joints_; }
 
   void declare_requests(const Setup& setup) {
     const int size = setup.model.size();
@@ -156,79 +172,83 @@ class Guided : public Task {
     carried_ = velocity_;
   }
 
-  void locate_reference(const Tick& tick) {
-    dynamics_.update(target_, velocity_, tick.gravity);
+  void locate_reference(const State& state) {
+    dynamics_.update(target_, velocity_, state.gravity);
     dynamics_.frame_state(frame_, reference_);
     dynamics_.frame_state(frame_, centre_, admittance_.centre());
-    solver_.factor(reference_.jacobian);
+    solver_.factor(reference_);
     singular_value_ = solver_.least_singular_value();
     singular_ = singular_value_ < 1.25 * singular_limit_;
     write_pose(reference_.pose, reference_pose_.data());
   }
 
-  void advance_reference(Tick& tick) {
+  void advance_reference(const State& state, Intent& intent) {
     const bool planned = !trajectory_.settled();
     if (by_joints_ && planned) change_leader(false);  // The newest command leads.
     if (!planned && (by_joints_ || inserting())) drop_plan();
-    carried_ *= 1 - smoothing(JointCommands::kCatchUp, tick.period);
+    carried_ *= 1 - smoothing(JointCommands::kCatchUp, state.period);
 
     const JointVector last = velocity_;
+    JointVector lowest, highest;
+    joints_.allowed_rates(target_, lowest, highest);
     if (by_joints_) {
-      velocity_ = joints_.advance(target_, tick.period, trajectory_.timeout()) + carried_;
-      wanted_ = velocity_ *= joints_.share_allowed(target_, velocity_);
+      velocity_ = joints_.advance(target_, state.period, trajectory_.timeout()) + carried_;
+      wanted_ = velocity_ = velocity_.cwiseMax(lowest).cwiseMin(highest);
       settled_ = joints_.settled();
     } else {
-      inserting() ? yield_to_forces(tick) : follow_plan(tick);
-      const double share = std::min(joints_.share_allowed(target_, velocity_), clear_share(tick));
-      velocity_ *= share;
-      wanted_ *= share;
+      inserting() ? yield_to_forces(state, intent) : follow_plan(state);
+      const double kept = 1 - solver_.limit(velocity_, lowest, highest);
+      const double clear = clear_fraction(state);
+      velocity_ *= clear;
+      wanted_ = inserting() ? JointVector(clear * kept * wanted_) : velocity_;
     }
-    const double weight = smoothing(60, tick.period);
+    const double weight = smoothing(60, state.period);
     acceleration_ *= 1 - weight;
-    if (!inserting()) acceleration_ += weight * (velocity_ - last) / tick.period;
-    target_ += velocity_ * tick.period;
+    if (!inserting()) acceleration_ += weight * (velocity_ - last) / state.period;
+    target_ += velocity_ * state.period;
   }
 
   /// What a mobile base adds to a frame's twist, and the arm must take back.
-  Vector6 by_base(const Tick& tick, const FrameState& frame) const {
+  Vector6 by_base(const State& state, const FrameState& frame) const {
     Vector6 twist = Vector6::Zero();
-    for (const int i : settings_.base_joints) twist += frame.jacobian.col(i) * tick.v[i];
+    for (const int i : settings_.base_joints) twist += frame.jacobian.col(i) * state.v[i];
     return twist;
   }
 
-  void follow_plan(const Tick& tick) {
+  void follow_plan(const State& state) {
     Vector6 behind = pose_error(trajectory_.reference().pose, reference_.pose);
     const double gap = std::max(behind.head<3>().norm(), behind.tail<3>().norm());
     if (gap > kMaxLead) {
       trajectory_.restart({reference_.pose, reference_.twist, Vector6::Zero()});
       behind.setZero();
     }
-    const Vector6& twist = trajectory_.advance(tick.period, behind).twist;
+    const Vector6& twist = trajectory_.advance(state.period, behind).twist;
     wanted_ = velocity_ =
-        solver_.solve(twist + JointCommands::kCatchUp * behind - by_base(tick, reference_)) +
+        solver_.solve(twist + JointCommands::kCatchUp * behind - by_base(state, reference_)) +
         carried_;
     settled_ = trajectory_.settled() && gap < 0.2 * kMaxLead;
   }
 
-  void yield_to_forces(Tick& tick) {
+  void yield_to_forces(const State& state, Intent& intent) {
     const Vector6 behind = pose_error(trajectory_.reference().pose, reference_.pose);
-    const Vector6& commanded = trajectory_.advance(tick.period, behind).twist;
-    const Admittance::Twists twists = admittance_.update(tick, measured_, commanded, trajectory_);
-    solver_.factor(centre_.jacobian);
-    velocity_ = solver_.solve(twists.total - by_base(tick, centre_)) + carried_;
-    wanted_ = solver_.solve(twists.pushed - by_base(tick, centre_)) + carried_;
+    const Vector6& commanded = trajectory_.advance(state.period, behind).twist;
+    const Admittance::Twists twists =
+        admittance_.update(state, intent, measured_, commanded, trajectory_);
+    solver_.factor(centre_);
+    velocity_ = solver_.solve(twists.total - by_base(state, centre_)) + carried_;
+    wanted_ = solver_.solve(twists.pushed - by_base(state, centre_)) + carried_;
     settled_ = trajectory_.settled() && twists.total.isZero(1e-4);
   }
 
-  /// The share of a Cartesian motion that singularities allow. One that nears a singularity slows
-  /// to a stop before the limit. Within the limit, only joint commands move the arm.
-  double clear_share(const Tick& tick) {
+  /// The fraction of a Cartesian motion that singularities allow. One that nears a singularity
+  /// slows to a stop before the limit. Within the limit, only joint commands move the arm.
+  double clear_fraction(const State& state) {
     const double room = singular_value_ / singular_limit_ - 1.1;
     if (room >= 1 || velocity_.isZero(1e-12)) return 1;
     if (singular_value_ < singular_limit_) return 0;
-    dynamics_.update(target_ + 1e-5 * velocity_.normalized(), velocity_, tick.gravity);
+    dynamics_.update(target_ + 1e-5 * velocity_.normalized(), velocity_, state.gravity);
     dynamics_.frame_state(frame_, centre_);
-    solver_.factor(centre_.jacobian);
+    solver_.factor(centre_);
     return solver_.least_singular_value() < singular_value_ ? std::max(room, 0.0) : 1;
   }
 
@@ -245,7 +265,8 @@ class Guided : public Task {
   JointServo servo_;
 
   bool by_joints_ = false;
-  JointVector target_, velocity_, acceleration_, carried_;
+  JointVector target_, velocity_, acceleration_, carried_, demand_;
+  Rows rows_;
   JointVector wanted_;  // The reference's rate as it would be without contact.
   FrameState measured_, reference_, centre_;
   double mode_ = 0, singular_value_ = 0, singular_ = 0, settled_ = 0;
@@ -253,7 +274,7 @@ class Guided : public Task {
   Vector6 error_ = Vector6::Zero();
 };
 
-const bool kRegistered = register_task<Guided>("guided");
+const bool kGuided = register_task<Guided>("guided");
 
 }  // namespace
 }  // namespace opspace

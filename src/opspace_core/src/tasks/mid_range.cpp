@@ -36,30 +36,36 @@ class MidRange : public Task {
                  "Slower motion goes to the heavy joints, and faster motion to the light ones.");
     pull_ = excursion_ = RowsVector::Zero(count);
     setup.signal("excursion", excursion_.data(), count, "",
-                 "Of each joint: 0 in the middle of its range, and ±1 at the ends.");
+                 "Where each joint is: 0 in the middle of its range, and ±1 at the ends.");
+    setup.remember(pull_);
   }
 
-  void reset(const Tick& tick) override {
+  void reset(const State& state) override {
     pull_.setZero();
-    observe(tick);
+    observe(state);
   }
 
-  void observe(const Tick& tick) override {
+  void observe(const State& state) override {
     for (int i = 0; i < excursion_.size(); ++i)
       excursion_[i] =
-          (tick.q[joints_[i]] - settings_.lower[joints_[i]]) / half_range(joints_[i]) - 1;
+          (state.q[joints_[i]] - settings_.lower[joints_[i]]) / half_range(joints_[i]) - 1;
   }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
+  void advance(const State& state, Intent&) override {
     for (int i = 0; i < pull_.size(); ++i) {
       const int joint = joints_[i];
       const double offset = excursion_[i] * half_range(joint);
-      const double wanted = -bandwidth_ * (tick.v[joint] + bandwidth_ / 3 * offset);
-      pull_[i] += smoothing(3 * bandwidth_, tick.period) * (wanted - pull_[i]);
-      rows_.acceleration[i] = hierarchy.acceleration()[joint] + pull_[i];
+      const double wanted = -bandwidth_ * (state.v[joint] + bandwidth_ / 3 * offset);
+      pull_[i] += smoothing(3 * bandwidth_, state.period) * (wanted - pull_[i]);
     }
     rows_.damping = 3 * bandwidth_;
-    hierarchy.add(rows_);
+  }
+
+  void demand(Hierarchy& hierarchy) const override {
+    Rows rows = rows_;
+    for (int i = 0; i < pull_.size(); ++i)
+      rows.acceleration[i] = hierarchy.acceleration()[joints_[i]] + pull_[i];
+    hierarchy.add(rows);
   }
 
  private:
@@ -74,7 +80,7 @@ class MidRange : public Task {
   Rows rows_;
 };
 
-const bool kRegistered = register_task<MidRange>("mid_range");
+const bool kMidRange = register_task<MidRange>("mid_range");
 
 }  // namespace
 }  // namespace opspace

@@ -6,7 +6,9 @@
 #include "opspace/rotations.hpp"
 #include "opspace/task.hpp"
 #include "reference/pose_trajectory.hpp"
-#include "tasks/motion_force/stall.hpp"
+#include "reference/progress.hpp"
+#include "reference/tracking.hpp"
+#include "tasks/frame_rows.hpp"
 
 namespace opspace {
 namespace {
@@ -17,23 +19,21 @@ using Phase = ForceAxis::Phase;
 /// the wrench target (Ω̄). Motion axes act at `frame`, force axes at `force_frame`.
 class MotionForce : public Task {
  public:
-  explicit MotionForce(const Setup& setup) : inverse_length_(1 / setup.model.length()) {
-    const double rate = setup.settings.rate;
+  explicit MotionForce(const Setup& setup) : length_(setup.model.length()) {
     motion_frame_ = setup.frame("frame", {}, "The frame whose pose is controlled.");
     if (!setup.model.moves(motion_frame_)) setup.refuse("frame", "no joint moves this frame");
     force_frame_ = setup.frame("force_frame", motion_frame_,
                                "The task frame: the point and axes of force control.");
     if (!setup.model.moves(force_frame_)) setup.refuse("force_frame", "no joint moves this frame");
-    bandwidth_.setConstant(std::min(30.0, rate / 12));
-    setup.numbers("bandwidth", bandwidth_, {0, rate / 2, true}, "rad/s",
-                  "Of motion control along each axis of the task frame, critically damped.");
+    tracking_.declare(setup, true);
     trajectory_.declare(setup);
     declare_force_control(setup);
 
     setup.signal("phase", &phase_, 1, "", "The furthest that any pressing axis has come.",
                  {"free", "approach", "impact", "contact"});
-    setup.signal("pose", pose_.data(), 7, "m, 1", "Of `frame`, in the root frame.");
-    setup.signal("twist", motion_.twist.data(), 6, "m/s, rad/s", "In the root frame's axes.");
+    setup.signal("pose", pose_.data(), 7, "m, 1", "The pose of `frame`, in the root frame.");
+    setup.signal("twist", motion_.twist.data(), 6, "m/s, rad/s",
+                 "The twist of `frame`, in the root frame's axes.");
     setup.signal("reference_pose", reference_pose_.data(), 7, "m, 1", "The trajectory's pose.");
     setup.signal("pose_error", lag_.data(), 6, "m, rad",
                  "Reference less actual along the motion axes, in the root frame's axes.");
@@ -44,43 +44,44 @@ class MotionForce : public Task {
                  "The observer's estimate, along the stiffest force axis; 0 while unknown.");
     setup.signal("backoff", &backoff_, 1, "",
                  "How far the passivity guard has cut the force gains, from 0 to 1.");
-    setup.signal("singularity", &singularity_, 1, "",
-                 "Distance from singularity, to compare with `singularity.width`.");
+    declare_singularity(setup);
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the pose target.");
-    stall_.declare(setup);
+    progress_.declare(setup);
+    setup.remember(axes_, sliding_, last_force_pose_, engaged_, target_);
   }
 
-  void reset(const Tick& tick) override {
-    tick.dynamics.frame_state(motion_frame_, motion_);
+  void reset(const State& state) override {
+    state.dynamics.frame_state(motion_frame_, motion_);
     trajectory_.reset(motion_.pose, motion_.twist);
     for (ForceAxis& axis : axes_) axis.release();
-    last_force_pose_ = tick.dynamics.pose(force_frame_);
+    last_force_pose_ = state.dynamics.pose(force_frame_);
     target_ = lag_ = reference_wrench_ = Vector6::Zero();
     write_pose(motion_.pose, reference_pose_.data());
     engaged_ = false;
     phase_ = 0;
-    stall_.reset();
+    progress_.reset(motion_.pose.position);
     settled_ = 1;
-    sensor_ = sensor_index_ < 0 ? nullptr : &tick.force_sensors[sensor_index_];
-    observe(tick);
+    observe(state);
   }
 
-  void observe(const Tick& tick) override {
-    tick.dynamics.frame_state(motion_frame_, motion_);
-    if (force_frame_ != motion_frame_) tick.dynamics.frame_state(force_frame_, separate_point_);
+  void observe(const State& state) override {
+    state.dynamics.frame_state(motion_frame_, motion_);
+    if (force_frame_ != motion_frame_) state.dynamics.frame_state(force_frame_, separate_point_);
     write_pose(motion_.pose, pose_.data());
     const Pose& frame = force_point().pose;
     stiffness_ = std::max({axes_[0].stiffness(), axes_[1].stiffness(), axes_[2].stiffness()});
     backoff_ = std::max({axes_[0].backoff(), axes_[1].backoff(), axes_[2].backoff()});
-    if (sensor_) wrench_ = rotated(frame.rotation.transpose(), sensor_->wrench(frame.position));
+    if (sensor_ >= 0)
+      wrench_ = rotated(frame.rotation.transpose(), sensor(sensor_).wrench(frame.position));
   }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
+  void advance(const State& state, Intent& intent) override {
     const Matrix3 to_task = force_point().pose.rotation.transpose();
+    give_up_out_of_reach(state.period);
     release_unwanted_axes();
-    const PoseReference& reference = trajectory_.advance(tick.period, lag_);
+    const PoseReference& reference = trajectory_.advance(state.period, lag_);
     write_pose(reference.pose, reference_pose_.data());
-    settled_ = trajectory_.settled();
+    settled_ = trajectory_.settled() && outcome().slowdown == 0;
 
     const Vector6 error = pose_error(reference.pose, motion_.pose);
     Vector6 task_error = rotated(to_task, error);
@@ -93,27 +94,27 @@ class MotionForce : public Task {
       if (axes_[i].phase() != Phase::kFree) task_error[i] = 0;
     lag_ = rotated(to_task.transpose(), task_error);
 
-    rows_.resize(6, static_cast<int>(tick.q.size()));
-    rows_.scale.head<3>().setConstant(inverse_length_);
-    rows_.damping = 2 * bandwidth_.minCoeff();
-    for (int j = 0; j < tick.q.size(); ++j)
-      rows_.jacobian.col(j) = rotated(to_task, motion_.jacobian.col(j));
-    rows_.acceleration = rotated(to_task, reference.acceleration - motion_.bias) +
-                         feedback(task_error, reference_twist, rotated(to_task, motion_.twist));
+    set_frame_rows(rows_, motion_frame_, motion_, to_task, length_);
+    rows_.damping = tracking_.damping();
+    const Feedback<Vector6> feedback = tracking_.follow(trajectory_, task_error, reference_twist,
+                                                        rotated(to_task, reference.acceleration),
+                                                        rotated(to_task, motion_.twist), outcome());
+    rows_.acceleration = feedback.acceleration - rotated(to_task, motion_.bias);
+    rows_.progress = feedback.progress;
     phase_ = 0;
     reference_wrench_.setZero();
-    if (engaged_) control_force(tick, hierarchy, to_task);
+    if (engaged_) control_force(state, intent, to_task);
     last_force_pose_ = force_point().pose;
-    singularity_ = hierarchy.add(rows_);
-    give_up_out_of_reach(tick.period, hierarchy.singularity_zone());
   }
+
+  void demand(Hierarchy& hierarchy) const override { hierarchy.add(rows_); }
 
  private:
   void declare_force_control(const Setup& setup) {
-    sensor_index_ = setup.force_sensor("sensor", "force_sensor", "The force sensor's section.");
+    sensor_ = setup.force_sensor("sensor", "force_sensor", "The force sensor's section.");
     setup.subset("force_axes", {"fx", "fy", "fz", "mx", "my", "mz"}, selected_,
                  "The axes that control force while the wrench target is not zero.");
-    if (selected_ && sensor_index_ < 0)
+    if (selected_ && sensor_ < 0)
       setup.refuse("force_axes", "force control needs a sensor: add 'force_sensor.frame'");
     settings_[0].declare(setup, false);
     settings_[1].declare(setup, true);
@@ -126,10 +127,10 @@ class MotionForce : public Task {
 
   Refusal set_wrench(Values values) {
     if (!values.isZero(0)) {
-      if (!sensor_) return "force control needs a sensor: configure 'force_sensor.frame'";
+      if (sensor_ < 0) return "force control needs a sensor: configure 'force_sensor.frame'";
       if (!selected_) return "the task has no 'force_axes'";
-      if (values.head<3>().norm() >= sensor_->max_force() ||
-          values.tail<3>().norm() >= sensor_->max_moment())
+      if (values.head<3>().norm() >= sensor(sensor_).max_force() ||
+          values.tail<3>().norm() >= sensor(sensor_).max_moment())
         return "the wrench reaches the sensor's 'max_force' or 'max_moment'";
     }
     target_ = values;
@@ -147,27 +148,12 @@ class MotionForce : public Task {
     return false;
   }
 
-  // PD control (Jamisola's equation 3), written as a wanted twist so that a large error cannot
-  // ask for much more than the speed limit.
-  Vector6 feedback(const Vector6& error, const Vector6& reference_twist, const Vector6& twist) {
-    const auto cap = [](double speed, double margin) {
-      return speed + std::max(speed / 5, margin);
-    };
-    const double linear = cap(trajectory_.linear_limits().speed, 0.05);
-    const double angular = cap(trajectory_.angular_limits().speed, 0.5);
-    trajectory_.set_max_lead(4 * linear / bandwidth_.head<3>().minCoeff(),
-                             4 * angular / bandwidth_.tail<3>().minCoeff());
-    Vector6 wanted = reference_twist + 0.5 * bandwidth_.cwiseProduct(error);
-    limit_norm(wanted.head<3>(), linear);
-    limit_norm(wanted.tail<3>(), angular);
-    return 2 * bandwidth_.cwiseProduct(wanted - twist);
-  }
-
-  void give_up_out_of_reach(double period, double zone) {
-    const bool held_back = !engaged_ && lag_.head<3>().norm() > trajectory_.max_linear_lead() &&
-                           motion_.twist.head<3>().norm() < trajectory_.linear_limits().speed / 5;
-    if (stall_.exceeded(held_back, singularity_ / zone, trajectory_.settled(), period))
-      trajectory_.reset(motion_.pose, Vector6::Zero());
+  // A task on the whole pose stops where it is, as it leaves the tasks below no wrist to fight
+  // over.
+  void give_up_out_of_reach(double period) {
+    if (progress_.stalled(motion_, engaged_ ? Vector6::Zero() : lag_, trajectory_.max_lead(),
+                          outcome(), trajectory_.settled(), period))
+      trajectory_.give_up(motion_.pose, motion_.pose);
   }
 
   // Hands axes back to motion control, whose reference starts from where they are.
@@ -208,7 +194,7 @@ class MotionForce : public Task {
         axes_[i].take_over(error[i], reference_twist[i], settings_[i / 3]);
   }
 
-  void control_force(Tick& tick, Hierarchy& hierarchy, const Matrix3& to_task) {
+  void control_force(const State& state, Intent& intent, const Matrix3& to_task) {
     const FrameState& point = force_point();
     const Vector6 twist = rotated(to_task, point.twist);
     const Vector6 step = rotated(to_task, pose_error(point.pose, last_force_pose_));
@@ -216,10 +202,10 @@ class MotionForce : public Task {
     bias.head<3>() -= point.twist.tail<3>().cross(point.twist.head<3>());
     bias = rotated(to_task, bias);
     Vector6 feed_forward = sliding_.update(wrench_, reached(Phase::kImpact), settings_[0].threshold,
-                                           settings_[1].threshold, tick.period);
+                                           settings_[1].threshold, state.period);
     Vector6 contact = feed_forward;
 
-    const Vector6 raw = rotated(to_task, sensor_->unfiltered_wrench(point.pose.position));
+    const Vector6 raw = rotated(to_task, sensor(sensor_).unfiltered_wrench(point.pose.position));
     const bool in_contact = reached(Phase::kContact);
     for (int i = 0; i < 6; ++i) {
       ForceAxis& axis = axes_[i];
@@ -227,47 +213,45 @@ class MotionForce : public Task {
       rows_.jacobian.row(i) =
           to_task.row(i % 3).lazyProduct(point.jacobian.middleRows<3>(i / 3 * 3));
       const auto row = rows_.jacobian.row(i);
-      const AxisState state{wrench_[i],
+      const AxisState along{wrench_[i],
                             twist[i],
                             step[i],
-                            hierarchy.effective_mass(row),
-                            sensor_->changing(),
+                            effective_mass(row),
+                            sensor(sensor_).changing(),
                             raw[i],
-                            tick.stiction_along(row)};
+                            state.stiction_along(row)};
       const MotionLimits& limits =
           i < 3 ? trajectory_.linear_limits() : trajectory_.angular_limits();
-      const AxisDemand demand = axis.update(target_[i], in_contact, state, settings_[i / 3],
-                                            bandwidth_[i], limits.acceleration, tick.period);
+      const AxisDemand demand =
+          axis.update(target_[i], in_contact, along, settings_[i / 3], tracking_.bandwidth(i),
+                      limits.acceleration, state.period);
       rows_.acceleration[i] = demand.acceleration - bias[i];
+      rows_.progress[i] = 0;  // A limit may slow the path, but not the press.
       feed_forward[i] = demand.feed_forward;
-      if (demand.integrating) tick.integrating = true;
+      if (demand.integrating) intent.integrating = true;
       contact[i] = axis.phase() >= Phase::kImpact ? (demand.integrating ? raw[i] : wrench_[i])
                                                   : demand.feed_forward;
       reference_wrench_[i] = axis.reference();
       if (presses(i)) phase_ = std::max(phase_, static_cast<int>(axis.phase()) - 1.0);
-      tick.raise(faults_[static_cast<int>(axis.trouble())]);
+      intent.raise(faults_[static_cast<int>(axis.trouble())]);
     }
     const Matrix3 to_root = to_task.transpose();
-    hierarchy.add_feed_forward(
-        point.jacobian.transpose().lazyProduct(rotated(to_root, feed_forward)));
-    hierarchy.add_contact(point.jacobian.transpose().lazyProduct(rotated(to_root, contact)));
-    ForceSensor& sensor = tick.force_sensors[sensor_index_];
-    sensor.require();
-    sensor.mark_loaded();
+    intent.feed_forward += point.jacobian.transpose().lazyProduct(rotated(to_root, feed_forward));
+    intent.contact += point.jacobian.transpose().lazyProduct(rotated(to_root, contact));
+    intent.use_sensor(sensor_, true);
   }
 
-  int motion_frame_ = 0, force_frame_ = 0, sensor_index_ = -1;
+  int motion_frame_ = 0, force_frame_ = 0, sensor_ = -1;
   unsigned selected_ = 0;
-  double inverse_length_;
-  Vector6 bandwidth_;
+  double length_;
   std::array<ForceAxisSettings, 2> settings_{ForceAxisSettings::for_forces(),
                                              ForceAxisSettings::for_moments()};
   ForceAxis::Faults faults_{};
 
-  const ForceSensor* sensor_ = nullptr;
+  Tracking tracking_;
   PoseTrajectory trajectory_;
   SlidingLoad sliding_;
-  Stall stall_;
+  Progress progress_;
   std::array<ForceAxis, 6> axes_;
   FrameState motion_, separate_point_;
   Pose last_force_pose_;
@@ -277,10 +261,10 @@ class MotionForce : public Task {
   Vector6 lag_ = Vector6::Zero(), wrench_ = Vector6::Zero(), reference_wrench_ = Vector6::Zero();
   double stiffness_ = 0, backoff_ = 0;
   std::array<double, 7> pose_{}, reference_pose_{};
-  double phase_ = 0, singularity_ = 0, settled_ = 1;
+  double phase_ = 0, settled_ = 1;
 };
 
-const bool kRegistered = register_task<MotionForce>("motion_force");
+const bool kMotionForce = register_task<MotionForce>("motion_force");
 
 }  // namespace
 }  // namespace opspace

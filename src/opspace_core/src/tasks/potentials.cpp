@@ -13,7 +13,7 @@ double limit_descent(double position, double lower, double upper, double margin)
   return below * below - above * above;
 }
 
-// ∂ ln w / ∂qᵢ = tr(J⁺ ∂J/∂qᵢ), and ∂J/∂qᵢ follows from cross products of J's own columns.
+// ∂ ln w / ∂qᵢ = tr(J⁺ ∂J/∂qᵢ).
 JointVector manipulability_gradient(const Model& model, const Settings& settings,
                                     const Jacobian& jacobian) {
   Matrix6 gram = 1e-4 * Matrix6::Identity();  // Keeps the gradient bounded at a singularity.
@@ -24,15 +24,9 @@ JointVector manipulability_gradient(const Model& model, const Settings& settings
 
   JointVector gradient = JointVector::Zero(model.size());
   for (const int j : settings.arm_joints) {
-    const Vector6 column = jacobian.col(j), inverse = factors.solve(column);
-    for (const int i : settings.arm_joints) {
-      const Vector6 mover = jacobian.col(i);
-      if (model.joints()[i].depth <= model.joints()[j].depth)
-        gradient[i] += inverse.head<3>().dot(mover.tail<3>().cross(column.head<3>())) +
-                       inverse.tail<3>().dot(mover.tail<3>().cross(column.tail<3>()));
-      else
-        gradient[i] += inverse.head<3>().dot(column.tail<3>().cross(mover.head<3>()));
-    }
+    const Vector6 inverse = factors.solve(Vector6(jacobian.col(j)));
+    for (const int i : settings.arm_joints)
+      gradient[i] += inverse.dot(jacobian_derivative(model, jacobian, j, i));
   }
   return gradient;
 }
@@ -45,6 +39,7 @@ void BaseFollower::declare(const Setup& setup) {
   setup.number("face_rate", face_rate_, {0, 10}, "1/s", "How briskly it turns to face the frame.");
   setup.number("heading_rate", heading_rate_, {0, 10}, "1/s",
                "How briskly it returns to its rest heading; 0 lets it trail behind the frame.");
+  setup.remember(distance_at_reset_);
   if (!enabled()) return;
   if (!setup.settings.planar_base)
     setup.refuse("follow_frame", "this needs a base of an x, a y and a yaw joint, in that order");
@@ -52,22 +47,22 @@ void BaseFollower::declare(const Setup& setup) {
   base_frame_ = setup.model.frame(setup.model.joints()[yaw_joint_].link);
 }
 
-Vector3 BaseFollower::ahead(const Tick& tick) const {
-  const Pose base = tick.dynamics.pose(base_frame_);
+Vector3 BaseFollower::ahead(const State& state) const {
+  const Pose base = state.dynamics.pose(base_frame_);
   Vector3 offset =
-      base.rotation.transpose() * (tick.dynamics.pose(frame_).position - base.position);
+      base.rotation.transpose() * (state.dynamics.pose(frame_).position - base.position);
   offset.z() = 0;
   return offset;
 }
 
-void BaseFollower::reset(const Tick& tick) {
-  if (enabled()) distance_at_reset_ = ahead(tick).norm();
+void BaseFollower::reset(const State& state) {
+  if (enabled()) distance_at_reset_ = ahead(state).norm();
 }
 
-JointVector BaseFollower::velocity(const Tick& tick, double heading) const {
-  const Vector3 offset = ahead(tick);
+JointVector BaseFollower::velocity(const State& state, double heading) const {
+  const Vector3 offset = ahead(state);
   const Vector3 gap = offset - Vector3(distance_ > 0 ? distance_ : distance_at_reset_, 0, 0);
-  const double yaw = tick.q[yaw_joint_];
+  const double yaw = state.q[yaw_joint_];
   JointVector velocity = follow_rate_ * (Eigen::AngleAxisd(yaw, Vector3::UnitZ()) * gap);
   velocity[2] = face_rate_ * std::atan2(offset.y(), offset.x()) +
                 heading_rate_ * std::remainder(heading - yaw, 2 * kPi);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "opspace/setup.hpp"
-#include "opspace/tick.hpp"
+#include "opspace/state.hpp"
 
 namespace opspace {
 
@@ -18,13 +18,13 @@ class BaseFollower {
  public:
   void declare(const Setup& setup);
   bool enabled() const { return frame_ >= 0; }
-  void reset(const Tick& tick);
+  void reset(const State& state);
   /// For the base's x, y and yaw joints. `heading` is the yaw that it would rather keep.
-  JointVector velocity(const Tick& tick, double heading) const;
+  JointVector velocity(const State& state, double heading) const;
 
  private:
   /// From the base to the frame in the plane, in the base's axes.
-  Vector3 ahead(const Tick& tick) const;
+  Vector3 ahead(const State& state) const;
 
   int frame_ = -1, base_frame_ = 0, yaw_joint_ = 0;
   double distance_ = 0, distance_at_reset_ = 0;

@@ -7,13 +7,15 @@
 namespace opspace {
 
 struct Grasp {
-  void declare(const Setup& setup) {
+  /// `gate` may refuse the hand's own targets.
+  void declare(const Setup& setup, std::function<Refusal()> gate) {
     frame = setup.frame("frame", {}, "Where this arm holds the object.");
     if (!setup.model.moves(frame)) setup.refuse("frame", "no joint moves this frame");
     sensor = setup.force_sensor("sensor", "", "The section of this arm's force sensor.");
-    trajectory.declare(setup);
-    setup.signal("pose", pose_signal.data(), 7, "m, 1", "Of `frame`, in the root frame.");
+    trajectory.declare(setup, std::move(gate));
+    setup.signal("pose", pose_signal.data(), 7, "m, 1", "The pose of `frame`, in the root frame.");
     setup.signal("settled", &settled, 1, "", "1 when the reference has reached the pose target.");
+    setup.remember(*this);
   }
 
   /// Remembers where the object sits in the hand.
@@ -39,6 +41,8 @@ struct Grasp {
   /// At the object's origin while the object is held, and at the hand's own otherwise.
   FrameState state;
   PoseTrajectory trajectory;
+  Rows rows;
+  Vector6 force = Vector6::Zero();  ///< On top of `rows`, while the object is held.
   Vector6 lag = Vector6::Zero();
   std::array<double, 7> pose_signal{};
   double settled = 1;

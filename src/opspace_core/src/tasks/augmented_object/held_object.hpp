@@ -12,13 +12,15 @@ class HeldObject {
  public:
   void declare(const Setup& setup) {
     const Range place{-100, 100}, amount{0, 1e6};
-    setup.numbers("origin", origin_, place, "m",
-                  "Of the object's frame, from the middle of the grasps. That frame has the axes "
-                  "of the first grasp.",
-                  Change::kFixed);
-    setup.number("mass", mass_, amount, "kg", "Of the object.");
+    setup.numbers(
+        "origin", origin_, place, "m",
+        "The origin of the object's frame, from the middle of the grasps. That frame has the axes "
+        "of the first grasp.",
+        Change::kFixed);
+    setup.number("mass", mass_, amount, "kg", "The mass of the object.");
     setup.numbers("center", center_, place, "m", "Its centre of mass, in its frame.");
-    setup.numbers("inertia", inertia_, amount, "kg m²", "About that centre and its frame's axes.");
+    setup.numbers("inertia", inertia_, amount, "kg m²",
+                  "Its moments of inertia about that centre and its frame's axes.");
   }
 
   const Vector3& origin() const { return origin_; }

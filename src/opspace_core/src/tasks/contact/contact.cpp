@@ -17,7 +17,7 @@ void Contact::declare(const Setup& setup) {
   const std::string unit = count == 1 ? "N" : "N, N m";
   setup.signal("force", force.data(), count, unit, "Robot on surface.");
   setup.signal("reference", reference.data(), count, unit, "The smoothed target.");
-  setup.signal("phase", &phase, 1, "", "Of this contact.", phase_names());
+  setup.signal("phase", &phase, 1, "", "The phase of this contact.", phase_names());
   setup.signal("point", geometry.point().pose.position.data(), 3, "m",
                "Where it touches, in the root frame.");
   setup.signal("normal", geometry.normal().data(), 3, "", "In the root frame's axes.");
@@ -25,7 +25,8 @@ void Contact::declare(const Setup& setup) {
   setup.signal("backoff", &backoff, 1, "",
                "How far the passivity guard has cut the gains, from 0 to 1.");
   setup.signal("disturbance", &disturbance, 1, "N", "The observer's active state.");
-  setup.signal("variance", &variance, 1, "N²", "Of the force's measurement.");
+  setup.signal("variance", &variance, 1, "N²", "Variance of the force's measurement.");
+  setup.remember(*this);
 }
 
 bool Contact::wants(int row) const {

@@ -19,8 +19,8 @@ struct Contact {
   struct Row {
     ContactCoordinate coordinate;
     JointVector jacobian;
-    double mass = 0;
-    bool redundant = false;
+    double mass = 0, acceleration = 0;
+    bool redundant = false, demands = false;
   };
 
   void declare(const Setup& setup);

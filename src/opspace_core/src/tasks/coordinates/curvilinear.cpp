@@ -70,69 +70,70 @@ class Curvilinear : public FrameTask {
  public:
   explicit Curvilinear(const Setup& setup) : FrameTask(setup), core_(length_ / 50) {
     selected_ = read_axes(setup, System::names());
-    reach_.declare(setup);
     setup.numbers("origin", origin_, {-kFarthest, kFarthest}, "m",
-                  "Of the coordinates, in the root frame.", Change::kFixed);
-    const Vector3 axis = read_axis(setup, "About which the azimuth turns, in the root frame.");
+                  "The origin of the coordinates, in the root frame.", Change::kFixed);
+    const Vector3 axis =
+        read_axis(setup, "The axis about which the azimuth turns, in the root frame.");
     const Vector3 zero = axis.tail<2>().norm() < 1e-3 ? Vector3::UnitY() : Vector3::UnitX();
     const Vector3 across = axis.cross(zero).normalized();
     to_root_ << across.cross(axis), across, axis;
-    const Range range{0, 1e6, true};
-    setup.number("max_speed", limits_.speed, range, "m/s", "Of the reference, along its path.");
-    setup.number("max_acceleration", limits_.acceleration, range, "m/s²", "Likewise.");
-    setup.number("max_jerk", limits_.jerk, range, "m/s³", "Likewise.");
+    limits_.declare(setup, false);
+    setup.remember(chart_, target_, metres_, profile_, replan_);
     setup.request("coordinates", {3}, "The target. The azimuth counts whole turns.",
                   [this](Values values) { return set_target(values); });
     setup.request("pose", {7}, "The same from a pose's position, the shorter way round.",
                   [this](Values values) {
                     return set_target(chart(values.head<3>(), reference_[kAzimuth]).coordinates);
                   });
-    setup.signal("coordinates", chart_.coordinates.data(), 3, System::kUnits, "As measured.");
-    setup.signal("reference", reference_.data(), 3, System::kUnits, "The trajectory's.");
+    setup.signal("coordinates", chart_.coordinates.data(), 3, System::kUnits,
+                 "The measured coordinates.");
+    setup.signal("reference", reference_.data(), 3, System::kUnits,
+                 "The trajectory's coordinates.");
   }
 
-  void reset(const Tick& tick) override {
+  void reset(const State& state) override {
     chart_.coordinates.setZero();
-    restart(tick);
+    restart(state);
     target_ = reference_ = chart_.coordinates;
     metres_ = chart_.metres.cwiseMax(core_);
     profile_.stop();
-    const Vector3 speed = chart_.directions.transpose() * state_.twist.head<3>();
+    const Vector3 speed = chart_.directions.transpose() * motion_.twist.head<3>();
     profile_.velocity = speed.cwiseProduct(selected_);
     replan_ = true;
   }
 
-  void observe(const Tick& tick) override {
-    FrameTask::observe(tick);
-    chart_ = chart(state_.pose.position, chart_.coordinates[kAzimuth]);
+  void observe(const State& state) override {
+    FrameTask::observe(state);
+    chart_ = chart(motion_.pose.position, chart_.coordinates[kAzimuth]);
   }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
+  void advance(const State& state, Intent&) override {
+    if (out_of_reach({tracking_.max_lead(Tracking::kLinear, limits_.speed), 1}, state.period)) {
+      reference_ = chart_.coordinates;
+      profile_.stop();
+      set_target(chart(progress_.last_regular_position(), reference_[kAzimuth]).coordinates);
+    }
     for (int i = 0; i < 3; ++i)
       if (selected_[i] == 0) target_[i] = reference_[i] = chart_.coordinates[i];
     if (replan_) plan();
-    settled_ = profile_.advance(tick.period);
+    settled_ = profile_.advance(state.period);
     reference_ = target_ + profile_.offset.cwiseQuotient(metres_);
 
     // From here on, in metres along the chart's directions.
     const Vector3 stretch = chart_.metres.cwiseQuotient(metres_).cwiseProduct(selected_);
     const Vector3 error = lag().cwiseProduct(chart_.metres).cwiseProduct(selected_);
     const Vector3 wanted = stretch.cwiseProduct(profile_.velocity);
-    const Vector3 speed = chart_.directions.transpose() * state_.twist.head<3>();
-    const Vector3 acceleration = stretch.cwiseProduct(profile_.acceleration) +
-                                 tracking_.feedback(error, wanted - speed, wanted, limits_.speed) +
-                                 System::curvature(chart_, speed, core_) -
-                                 chart_.directions.transpose() * state_.bias.head<3>();
+    const Vector3 speed = chart_.directions.transpose() * motion_.twist.head<3>();
+    const Feedback<Vector3> feedback = tracking_.follow(
+        Tracking::kLinear, error, wanted, stretch.cwiseProduct(profile_.acceleration), speed,
+        limits_.speed, profile_.offset.norm(), outcome());
+    const Vector3 acceleration = feedback.acceleration + System::curvature(chart_, speed, core_) -
+                                 chart_.directions.transpose() * motion_.bias.head<3>();
     lag_.head<3>() = chart_.directions * error;
     begin_rows(static_cast<int>(selected_.sum()));
     for (int i = 0; i < 3; ++i)
-      if (selected_[i] != 0) add_row(chart_.directions.col(i), Vector3::Zero(), acceleration[i]);
-    end_rows(hierarchy);
-    if (out_of_reach(tick, hierarchy, limits_.speed)) {
-      reference_ = chart_.coordinates;
-      profile_.stop();
-      set_target(chart(reach_.refuge(), reference_[kAzimuth]).coordinates);
-    }
+      if (selected_[i] != 0)
+        add_row(chart_.directions.col(i), Vector3::Zero(), acceleration[i], feedback.progress[i]);
   }
 
  private:
@@ -166,7 +167,7 @@ class Curvilinear : public FrameTask {
   void plan() {
     const Vector3 lead = lag();
     const double distance = lead.cwiseProduct(chart_.metres).norm();
-    const double allowed = tracking_.max_lead(limits_.speed);
+    const double allowed = tracking_.max_lead(Tracking::kLinear, limits_.speed);
     if (distance > allowed) reference_ -= (1 - allowed / distance) * lead;
     const Vector3 metres = System::most_metres(reference_, target_).cwiseMax(core_);
     const Vector3 rescale = metres.cwiseQuotient(metres_);

@@ -4,28 +4,30 @@
 
 #include "opspace/rotations.hpp"
 #include "opspace/task.hpp"
+#include "reference/progress.hpp"
 #include "reference/tracking.hpp"
-#include "tasks/coordinates/reach.hpp"
 
 namespace opspace {
 
 class FrameTask : public Task {
  public:
-  void observe(const Tick& tick) override {
-    tick.dynamics.frame_state(frame_, state_);
-    write_pose(state_.pose, pose_.data());
+  void observe(const State& state) override {
+    state.dynamics.frame_state(frame_, motion_);
+    write_pose(motion_.pose, pose_.data());
   }
+
+  void demand(Hierarchy& hierarchy) const override { hierarchy.add(rows_); }
 
  protected:
   explicit FrameTask(const Setup& setup) : length_(setup.model.length()) {
     frame_ = setup.frame("frame", {}, "The frame that is controlled.");
     if (!setup.model.moves(frame_)) setup.refuse("frame", "no joint moves this frame");
     tracking_.declare(setup);
-    setup.signal("pose", pose_.data(), 7, "m, 1", "Of `frame`, in the root frame.");
+    progress_.declare(setup);
+    setup.signal("pose", pose_.data(), 7, "m, 1", "The pose of `frame`, in the root frame.");
     setup.signal("pose_error", lag_.data(), 6, "m, rad",
                  "Reference less actual in what the task controls, in the root frame's axes.");
-    setup.signal("singularity", &singularity_, 1, "",
-                 "Distance from singularity, to compare with `singularity.width`.");
+    declare_singularity(setup);
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the target.");
   }
 
@@ -49,40 +51,42 @@ class FrameTask : public Task {
     return axis.normalized();
   }
 
-  void restart(const Tick& tick) {
-    observe(tick);
+  void restart(const State& state) {
+    observe(state);
     lag_.setZero();
     settled_ = 1;
-    reach_.reset(state_.pose.position);
+    progress_.reset(motion_.pose.position);
   }
 
   void begin_rows(int count) {
-    rows_.resize(count, static_cast<int>(state_.jacobian.cols()));
+    rows_.resize(count, static_cast<int>(motion_.jacobian.cols()));
     rows_.damping = tracking_.damping();
+    rows_.frame = frame_;
     filled_ = 0;
   }
 
-  /// One row of E, in its linear and angular halves, and the acceleration wanted of it less J̇ q̇.
-  void add_row(const Vector3& linear, const Vector3& angular, double acceleration) {
-    for (int j = 0; j < state_.jacobian.cols(); ++j)
-      rows_.jacobian(filled_, j) = linear.dot(state_.jacobian.col(j).head<3>()) +
-                                   angular.dot(state_.jacobian.col(j).tail<3>());
+  /// One row of E, in its linear and angular halves, and the acceleration wanted of it less J̇ q̇,
+  /// of which `progress` is a part.
+  void add_row(const Vector3& linear, const Vector3& angular, double acceleration,
+               double progress) {
+    rows_.selection.row(filled_) << linear.transpose(), angular.transpose();
+    rows_.progress[filled_] = progress;
+    for (int j = 0; j < motion_.jacobian.cols(); ++j)
+      rows_.jacobian(filled_, j) = linear.dot(motion_.jacobian.col(j).head<3>()) +
+                                   angular.dot(motion_.jacobian.col(j).tail<3>());
     rows_.scale[filled_] = angular.isZero(0) ? 1 / length_ : 1;
     rows_.acceleration[filled_++] = acceleration;
   }
 
-  void end_rows(Hierarchy& hierarchy) { singularity_ = hierarchy.add(rows_); }
-
-  /// For a task on the position, after `end_rows`. See Reach.
-  bool out_of_reach(const Tick& tick, const Hierarchy& hierarchy, double max_speed) {
-    return reach_.exceeded(state_.pose.position, lag_.head<3>(), tracking_.max_lead(max_speed),
-                           singularity_ / hierarchy.singularity_zone(), settled_, tick.period);
+  /// Whether to give the target up now.
+  bool out_of_reach(const Eigen::Vector2d& max_lead, double period) {
+    return progress_.stalled(motion_, lag_, max_lead, outcome(), settled_, period);
   }
 
   const double length_;
-  Reach reach_;
+  Progress progress_;
   Tracking tracking_;
-  FrameState state_;
+  FrameState motion_;
   Vector6 lag_ = Vector6::Zero();
   double settled_ = 1;
 
@@ -90,7 +94,6 @@ class FrameTask : public Task {
   int frame_ = 0, filled_ = 0;
   Rows rows_;
   std::array<double, 7> pose_{};
-  double singularity_ = 0;
 };
 
 }  // namespace opspace

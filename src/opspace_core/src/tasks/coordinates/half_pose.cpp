@@ -10,31 +10,32 @@ class HalfPose : public FrameTask {
  public:
   explicit HalfPose(const Setup& setup) : FrameTask(setup) {
     if (kAt == 0) selected_ = read_axes(setup, {"x", "y", "z"});
-    if (kAt == 0) reach_.declare(setup);
     trajectory_.declare(setup);
   }
 
-  void reset(const Tick& tick) override {
-    restart(tick);
-    trajectory_.reset(state_.pose, state_.twist);
+  void reset(const State& state) override {
+    restart(state);
+    trajectory_.reset(motion_.pose, motion_.twist);
   }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
-    const PoseReference& reference = trajectory_.advance(tick.period, lag_);
+  void advance(const State& state, Intent&) override {
+    // A position task goes back to where it moved freely, or it would fight the tasks below it.
+    if (out_of_reach(trajectory_.max_lead(), state.period))
+      trajectory_.give_up(motion_.pose,
+                          {kAt == 0 ? progress_.last_regular_position() : motion_.pose.position,
+                           motion_.pose.rotation});
+    const PoseReference& reference = trajectory_.advance(state.period, lag_);
     settled_ = reference.twist.segment<3>(kAt).cwiseProduct(selected_).norm() < 1e-12 &&
                reference.acceleration.segment<3>(kAt).cwiseProduct(selected_).norm() < 1e-12;
     lag_.segment<3>(kAt) =
-        pose_error(reference.pose, state_.pose).segment<3>(kAt).cwiseProduct(selected_);
-    const Vector6 acceleration = tracking_.follow(trajectory_, lag_, state_);
+        pose_error(reference.pose, motion_.pose).segment<3>(kAt).cwiseProduct(selected_);
+    const Feedback<Vector6> wanted = tracking_.follow(trajectory_, lag_, motion_, outcome());
     begin_rows(static_cast<int>(selected_.sum()));
     for (int i = 0; i < 3; ++i) {
       const Vector6 row = Vector6::Unit(kAt + i);
-      if (selected_[i] != 0) add_row(row.head<3>(), row.tail<3>(), acceleration[kAt + i]);
-    }
-    end_rows(hierarchy);
-    if (kAt == 0 && out_of_reach(tick, hierarchy, trajectory_.linear_limits().speed)) {
-      trajectory_.reset({reach_.refuge(), state_.pose.rotation}, Vector6::Zero());
-      trajectory_.restart({state_.pose});
+      if (selected_[i] != 0)
+        add_row(row.head<3>(), row.tail<3>(), wanted.acceleration[kAt + i],
+                wanted.progress[kAt + i]);
     }
   }
 

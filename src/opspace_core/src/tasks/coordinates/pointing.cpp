@@ -16,10 +16,8 @@ class Pointing : public FrameTask {
  public:
   explicit Pointing(const Setup& setup) : FrameTask(setup), nearest_(length_ / 20) {
     axis_ = read_axis(setup, "The axis to point, in `frame`.");
-    const Range range{0, 1e6, true};
-    setup.number("max_angular_speed", limits_.speed, range, "rad/s", "Of the turn to a target.");
-    setup.number("max_angular_acceleration", limits_.acceleration, range, "rad/s²", "Likewise.");
-    setup.number("max_angular_jerk", limits_.jerk, range, "rad/s³", "Likewise.");
+    limits_.declare(setup, true);
+    setup.remember(target_, point_, reference_, reference_rate_, profile_, at_point_, replan_);
     setup.request("direction", {3}, "Point along this vector of the root frame.",
                   [this](Values values) { return set_direction(values); });
     setup.request("point", {3}, "Point at this place in the root frame, wherever the frame goes.",
@@ -32,28 +30,33 @@ class Pointing : public FrameTask {
             return "the quaternion (x, y, z, w) must be of unit length, to within a tenth";
           return set_direction(pose.rotation * axis_);
         });
-    setup.signal("direction", direction_.data(), 3, "", "Of the axis, in the root frame.");
+    setup.signal("direction", direction_.data(), 3, "",
+                 "The direction of the axis, in the root frame.");
   }
 
-  void reset(const Tick& tick) override {
-    restart(tick);
+  void reset(const State& state) override {
+    restart(state);
     reference_ = direction_;
-    reference_rate_ = across(state_.twist.tail<3>());
+    reference_rate_ = across(motion_.twist.tail<3>());
     profile_.stop();
     set_direction(direction_);
   }
 
-  void observe(const Tick& tick) override {
-    FrameTask::observe(tick);
-    direction_ = state_.pose.rotation * axis_;
+  void observe(const State& state) override {
+    FrameTask::observe(state);
+    direction_ = motion_.pose.rotation * axis_;
   }
 
-  void update(Tick& tick, Hierarchy& hierarchy) override {
+  void advance(const State& state, Intent&) override {
+    if (out_of_reach({1, tracking_.max_lead(Tracking::kAngular, limits_.speed)}, state.period)) {
+      reference_ = direction_;
+      set_direction(direction_);
+    }
     // The line of sight turns at `velocity × sight` as the frame travels.
-    const Vector3 velocity = state_.twist.head<3>(), spin = state_.twist.tail<3>();
+    const Vector3 velocity = motion_.twist.head<3>(), spin = motion_.twist.tail<3>();
     const Vector3 sight = look();
     if (replan_) plan(velocity.cross(sight));
-    settled_ = profile_.advance(tick.period);
+    settled_ = profile_.advance(state.period);
     const Matrix3 turn = rotation_matrix(profile_.offset);
     const Matrix3 from_rate = rotation_rate_matrix(profile_.offset);
     const Vector3 carried = turn * velocity.cross(sight), planned = from_rate * profile_.velocity;
@@ -62,16 +65,18 @@ class Pointing : public FrameTask {
 
     lag_.tail<3>() = turn_between(direction_, reference_);
     const Vector3 carried_bias =
-        (state_.bias.head<3>() + 2 * sight.dot(velocity) * velocity).cross(sight);
-    const Vector3 acceleration =
-        from_rate * profile_.acceleration + turn * carried_bias - state_.bias.tail<3>() +
-        spin.dot(direction_) * spin.cross(direction_) +
-        tracking_.feedback(lag_.tail<3>(), reference_rate_ - spin, across(planned), limits_.speed);
-    const Vector3 first = state_.pose.rotation * axis_.unitOrthogonal();
+        (motion_.bias.head<3>() + 2 * sight.dot(velocity) * velocity).cross(sight);
+    const Feedback<Vector3> feedback = tracking_.follow(
+        Tracking::kAngular, lag_.tail<3>(), across(planned), from_rate * profile_.acceleration,
+        spin - carried, limits_.speed, profile_.offset.norm(), outcome());
+    const Vector3 acceleration = feedback.acceleration + turn * carried_bias -
+                                 motion_.bias.tail<3>() +
+                                 spin.dot(direction_) * spin.cross(direction_);
+    const Vector3 first = motion_.pose.rotation * axis_.unitOrthogonal();
     begin_rows(2);
     for (const Vector3& row : {first, direction_.cross(first)})
-      add_row((turn.transpose() * row).cross(sight), row, row.dot(acceleration));
-    end_rows(hierarchy);
+      add_row((turn.transpose() * row).cross(sight), row, row.dot(acceleration),
+              row.dot(feedback.progress));
   }
 
  private:
@@ -89,9 +94,9 @@ class Pointing : public FrameTask {
   }
 
   Refusal set_point(const Vector3& point) {
-    if ((point - state_.pose.position).norm() < 2 * nearest_)
+    if ((point - motion_.pose.position).norm() < 2 * nearest_)
       return "the point is too near to the frame to give a direction";
-    if (const Refusal refusal = set_direction(point - state_.pose.position)) return refusal;
+    if (const Refusal refusal = set_direction(point - motion_.pose.position)) return refusal;
     point_ = point;
     at_point_ = true;
     return nullptr;
@@ -101,7 +106,7 @@ class Pointing : public FrameTask {
   // A frame that runs into its point gives it up and keeps the direction, rather than whip round.
   Vector3 look() {
     if (!at_point_) return Vector3::Zero();
-    const Vector3 line = point_ - state_.pose.position;
+    const Vector3 line = point_ - motion_.pose.position;
     if (line.norm() < nearest_) {
       set_direction(target_);
       return Vector3::Zero();
@@ -112,7 +117,7 @@ class Pointing : public FrameTask {
 
   void plan(const Vector3& target_rate) {
     Vector3 lead = turn_between(direction_, reference_);
-    limit_norm(lead, tracking_.max_lead(limits_.speed));
+    limit_norm(lead, tracking_.max_lead(Tracking::kAngular, limits_.speed));
     const Vector3 start = rotation_matrix(lead) * direction_;
     const Vector3 acceleration = rotation_rate_matrix(profile_.offset) * profile_.acceleration;
     profile_.offset = turn_between(target_, start);
@@ -133,7 +138,7 @@ class Pointing : public FrameTask {
   bool at_point_ = false, replan_ = false;
 };
 
-const bool kRegistered = register_task<Pointing>("pointing");
+const bool kPointing = register_task<Pointing>("pointing");
 
 }  // namespace
 }  // namespace opspace

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "opspace/rotations.hpp"
+#include "opspace/task.hpp"
 #include "reference/pose_trajectory.hpp"
 #include "reference/stream.hpp"
 #include "tasks/guided/jam.hpp"
@@ -55,6 +56,7 @@ class Admittance {
     setup.signal("handle_wrench", applied_.data(), 6, "N, N m", "The push that acts now.");
     setup.signal("admittance", gains_.data(), 6, "m/(N s), rad/(N m s)", "The parameter's value.");
     setup.signal("user_gain", &user_gain_, 1, "", "The parameter's value.");
+    setup.remember(*this);
   }
 
   void reset() {
@@ -62,32 +64,33 @@ class Admittance {
     jam_.clear();
     smoothed_.setZero();
     applied_.setZero();
+    push_.setZero();
   }
   bool has_contact_sensor() const { return contact_sensor_ >= 0; }
   const Vector3& centre() const { return centre_; }
 
   /// Call in every tick, in either mode.
-  void measure(const Tick& tick, const Pose& pose, double timeout) {
-    push_ = stream_.advance(tick.period, timeout);
-    if (!has_contact_sensor() || !tick.force_sensors[contact_sensor_].alive()) return;
+  void measure(const State& state, const Pose& pose, double timeout) {
+    push_ = stream_.advance(state.period, timeout);
+    if (!has_contact_sensor() || !state.force_sensors[contact_sensor_].alive()) return;
     const Vector3 centre = pose.position + pose.rotation * centre_;
     wrench_ =
-        rotated(pose.rotation.transpose(), tick.force_sensors[contact_sensor_].wrench(centre));
+        rotated(pose.rotation.transpose(), state.force_sensors[contact_sensor_].wrench(centre));
   }
 
   /// `commanded` is a twist of the frame's origin, in the root frame's axes, that adds to the push.
-  Twists update(Tick& tick, const FrameState& frame, const Vector6& commanded,
-                const PoseTrajectory& limits) {
-    ForceSensor& sensor = tick.force_sensors[contact_sensor_];
-    sensor.require();
+  Twists update(const State& state, Intent& intent, const FrameState& frame,
+                const Vector6& commanded, const PoseTrajectory& limits) {
+    const ForceSensor& sensor = state.force_sensors[contact_sensor_];
+    intent.use_sensor(contact_sensor_, false);
     if (!sensor.alive()) return {Vector6::Zero(), Vector6::Zero()};
     const Matrix3 to_frame = frame.pose.rotation.transpose();
-    const double weight = smoothing(2 * kPi * handle_cutoff_, tick.period);
+    const double weight = smoothing(2 * kPi * handle_cutoff_, state.period);
 
     Vector6 push = push_;
-    if (handle_sensor_ >= 0 && tick.force_sensors[handle_sensor_].alive()) {
+    if (handle_sensor_ >= 0 && state.force_sensors[handle_sensor_].alive()) {
       // The moment is taken about the handle, so that a plain push only translates (eq. 2.18).
-      const ForceSensor& handle = tick.force_sensors[handle_sensor_];
+      const ForceSensor& handle = state.force_sensors[handle_sensor_];
       push += beyond(-rotated(to_frame, handle.wrench(handle.pose().position)), handle_zone_);
     }
     applied_ = smoothed_ += weight * (push - smoothed_);
@@ -96,8 +99,8 @@ class Admittance {
 
     const Vector6 contact = beyond(-wrench_, contact_zone_);
     const Vector6 twist = moved(rotated(to_frame, frame.twist), centre_);
-    if (!jam_.permits(pushed, -wrench_, twist, sensor, tick.period)) pushed = applied_.setZero();
-    if (!pushed.isZero(1e-6) && !contact.isZero()) sensor.mark_loaded();
+    if (!jam_.permits(pushed, -wrench_, twist, sensor, state.period)) pushed = applied_.setZero();
+    if (!pushed.isZero(1e-6) && !contact.isZero()) intent.use_sensor(contact_sensor_, true);
 
     const auto limited = [&](Vector6 wanted) {
       limit_norm(wanted.head<3>(), limits.linear_limits().speed);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "opspace/setup.hpp"
-#include "opspace/tick.hpp"
+#include "opspace/state.hpp"
 
 namespace opspace {
 

@@ -1,9 +1,9 @@
-// From joint rates and joint targets to jerk-limited rates, and the limits on any joint rate.
+// From joint rates and joint targets to jerk-limited rates.
 #pragma once
 
 #include <vector>
 
-#include "opspace/setup.hpp"
+#include "limits/joint_range.hpp"
 #include "reference/profile.hpp"
 #include "reference/stream.hpp"
 
@@ -12,16 +12,20 @@ namespace opspace {
 class JointCommands {
  public:
   explicit JointCommands(const Setup& setup)
-      : settings_(setup.settings), profiles_(setup.model.size()), rates_(setup.model.size()) {
+      : settings_(setup.settings),
+        range_(setup),
+        profiles_(setup.model.size()),
+        rates_(setup.model.size()) {
     const int size = setup.model.size();
     speed_ = 0.8 * settings_.velocity_limit.cwiseMin(1.25);
     acceleration_.setConstant(size, 1.0);
     target_.setConstant(size, kNaN);
     planned_rate_.setZero(size);
     setup.numbers("max_joint_speed", speed_, kPositive, "rad/s",
-                  "For joint commands. The description's limit holds for all motion.");
+                  "Largest speed of joint commands. The description's limit holds for all motion.");
     setup.numbers("max_joint_acceleration", acceleration_, kPositive, "rad/s²",
-                  "For joint commands, and for braking before a joint's limit.");
+                  "Largest acceleration of joint commands, and of braking before a joint's limit.");
+    setup.remember(profiles_, rates_, target_, planned_rate_, replan_);
   }
 
   /// Drops every command.
@@ -43,7 +47,7 @@ class JointCommands {
   void set_targets(Values targets) {
     rates_.stop();
     for (const int i : settings_.arm_joints)
-      if (!std::isnan(targets[i])) target_[i] = std::clamp(targets[i], lowest(i), highest(i));
+      if (!std::isnan(targets[i])) target_[i] = range_.inside(i, targets[i], kExtraMargin);
     replan_ = true;
   }
 
@@ -67,7 +71,6 @@ class JointCommands {
         const double behind = profile.now().position - start.position;
         result[i] = profile.advance(period).velocity + kCatchUp * behind;
       }
-      result[i] *= share_allowed(i, q[i], result[i]);
     }
     replan_ = false;
     return result;
@@ -80,34 +83,27 @@ class JointCommands {
     return !replan_ && std::all_of(profiles_.begin(), profiles_.end(), resting);
   }
 
-  /// The largest share of `rates` that keeps every joint within its speed and range.
-  double share_allowed(const JointVector& q, const JointVector& rates) const {
-    double share = 1;
-    for (const int i : settings_.arm_joints)
-      share = std::min(share, share_allowed(i, q[i], rates[i]));
-    return share;
+  /// The rates that a reference at `q` may have.
+  void allowed_rates(const JointVector& q, JointVector& lowest, JointVector& highest) const {
+    lowest = highest = JointVector::Zero(q.size());
+    for (const int i : settings_.arm_joints) {
+      const JointRange::Speeds speeds =
+          range_.speeds(i, q[i], {top_speed(i), acceleration_[i], kCatchUp}, kExtraMargin);
+      lowest[i] = speeds.lowest;
+      highest[i] = speeds.highest;
+    }
   }
 
   /// How fast a reference closes a gap to its plan, in 1/s.
   static constexpr double kCatchUp = 10;
 
  private:
-  // The reference stays clear of the limits, at which the controller's own guard brakes.
-  double margin(int i) const {
-    return std::min(0.03, 0.025 * (settings_.upper[i] - settings_.lower[i]));
-  }
-  double lowest(int i) const { return settings_.lower[i] + margin(i); }
-  double highest(int i) const { return settings_.upper[i] - margin(i); }
+  // The reference stays inside the limits, so that the solver need not fight its servos.
+  static constexpr double kExtraMargin = 0.01;  // rad
   double top_speed(int i) const { return 0.9 * settings_.velocity_limit[i]; }
 
-  double share_allowed(int i, double q, double rate) const {
-    const double room = std::max(rate > 0 ? highest(i) - q : q - lowest(i), 0.0);
-    const double allowed =
-        std::min({top_speed(i), std::sqrt(2 * acceleration_[i] * room), 2 * kCatchUp * room});
-    return std::abs(rate) > allowed ? allowed / std::abs(rate) : 1;
-  }
-
   const Settings& settings_;
+  JointRange range_;
   JointVector speed_, acceleration_;
   std::vector<Profile> profiles_;
   Stream<JointVector> rates_;

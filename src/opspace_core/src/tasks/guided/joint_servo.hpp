@@ -5,7 +5,7 @@
 
 #include "opspace/filters.hpp"
 #include "opspace/setup.hpp"
-#include "opspace/tick.hpp"
+#include "opspace/state.hpp"
 
 namespace opspace {
 
@@ -33,26 +33,30 @@ class JointServo {
     insertion_.declare(section, "as in position mode");
     section.number("feedforward", insertion_.feedforward, {0, 1}, "",
                    "How far the speed that the handle asks for is fed forward.");
+    setup.remember(*this);
   }
 
-  void reset(const Tick& tick) {
-    inertia_ = tick.dynamics.inertia().diagonal();
+  void reset(const State& state) {
+    inertia_ = state.dynamics.inertia().diagonal();
     integral_.setZero(inertia_.size());
     handover_ = integral_;
     started_ = false;
+    active_ = position_;
   }
 
-  /// The effort beyond gravity. `wanted_velocity` and `wanted_acceleration` are fed forward.
-  const JointVector& update(const Tick& tick, const JointVector& target,
-                            const JointVector& target_velocity, const JointVector& wanted_velocity,
+  /// The effort beyond gravity, for joints that move at `velocity`. `wanted_velocity` and
+  /// `wanted_acceleration` are fed forward.
+  const JointVector& update(const State& state, const JointVector& velocity,
+                            const JointVector& target, const JointVector& target_velocity,
+                            const JointVector& wanted_velocity,
                             const JointVector& wanted_acceleration, bool inserting) {
-    const JointVector error = target - tick.q;
-    const JointVector inertial = tick.dynamics.inertia().lazyProduct(wanted_acceleration);
+    const JointVector error = target - state.q;
+    const JointVector inertial = state.dynamics.inertia().lazyProduct(wanted_acceleration);
     const auto effort_of = [&](const Gains& gains) -> JointVector {
       JointVector feedback =
-          gains.kp.cwiseProduct(error) + gains.kd.cwiseProduct(target_velocity - tick.v) +
-          gains.natural_damping.cwiseProduct(gains.feedforward * wanted_velocity - tick.v);
-      if (!gains.implicit.isZero(0)) soften(tick, gains.implicit, feedback);
+          gains.kp.cwiseProduct(error) + gains.kd.cwiseProduct(target_velocity - velocity) +
+          gains.natural_damping.cwiseProduct(gains.feedforward * wanted_velocity - velocity);
+      if (!gains.implicit.isZero(0)) soften(state, gains.implicit, feedback);
       return feedback + gains.feedforward * inertial;
     };
     const Gains previous = active_;
@@ -61,14 +65,15 @@ class JointServo {
     // What a change of gains would add at once is handed over gradually.
     if (started_ && !(previous == active_)) handover_ += effort_of(previous) - effort_;
     started_ = true;
-    handover_ *= 1 - smoothing(kHandoverRate, tick.period);
+    handover_ *= 1 - smoothing(kHandoverRate, state.period);
 
     // In contact an integral hunts, so it stands still there. Dropping it would be a jump.
     for (int i = 0; i < error.size() && !inserting; ++i) {
       const double gain =
           position_.kp[i] > 0 || ki_[i] > 0 ? ki_[i] : active_.kp[i] * bandwidth_ / 10;
-      const double bound = std::max(integral_limit_[i], std::abs(integral_[i]) * (1 - tick.period));
-      integral_[i] = std::clamp(integral_[i] + gain * error[i] * tick.period, -bound, bound);
+      const double bound =
+          std::max(integral_limit_[i], std::abs(integral_[i]) * (1 - state.period));
+      integral_[i] = std::clamp(integral_[i] + gain * error[i] * state.period, -bound, bound);
     }
     effort_ += integral_ + handover_;
     return effort_;
@@ -117,12 +122,12 @@ class JointServo {
 
   /// Joints that turn against each other can have far less inertia than either has alone, and
   /// gains taken from the latter would chatter. Taking the damping a few ticks ahead bounds them.
-  static void soften(const Tick& tick, const JointVector& damping, JointVector& effort) {
-    JointMatrix ahead = tick.dynamics.inertia();
-    ahead.diagonal() += 4 * tick.period * damping;
+  static void soften(const State& state, const JointVector& damping, JointVector& effort) {
+    JointMatrix ahead = state.dynamics.inertia();
+    ahead.diagonal() += 4 * state.period * damping;
     const Eigen::LLT<Eigen::Ref<JointMatrix>> factors(ahead);
     const JointVector acceleration = factors.solve(effort);
-    effort = tick.dynamics.inertia().lazyProduct(acceleration);
+    effort = state.dynamics.inertia().lazyProduct(acceleration);
   }
 
   double bandwidth_ = 20;

@@ -1,11 +1,11 @@
 // Gravity as an accelerometer on a moving or tilted mount feels it (Becker 2006, section 2.2.2).
-#include "opspace/filters.hpp"
-#include "opspace/task.hpp"
+#pragma once
+
+#include "opspace/state.hpp"
 
 namespace opspace {
-namespace {
 
-class ApparentGravity : public Stage {
+class ApparentGravity {
  public:
   explicit ApparentGravity(const Setup& setup) : still_(setup.model.gravity()), gravity_(still_) {
     const int frame = setup.frame("frame", 0, "The accelerometer's frame.");
@@ -16,27 +16,34 @@ class ApparentGravity : public Stage {
     rotation_ = dynamics.pose(frame).rotation;
 
     setup.number("gain", gain_, {0, 1}, "", "0 ignores the accelerometer, 1 trusts it.");
-    setup.number("cutoff", cutoff_, kPositive, "Hz", "Of the low-pass on its readings.");
+    setup.number("cutoff", cutoff_, kPositive, "Hz", "Cutoff of the low-pass on its readings.");
     setup.number("max_acceleration", max_acceleration_, kPositive, "m/s²",
                  "A reading that departs further from still gravity is skipped.");
     setup.number("timeout", timeout_, kPositive, "s", "So long without a reading is a fault.");
-    setup.signal("gravity", gravity_.data(), 3, "m/s²", "In the root frame.");
+    setup.signal("gravity", gravity_.data(), 3, "m/s²", "The apparent gravity, in the root frame.");
     fault_ = setup.fault("accelerometer_stale", "The accelerometer gives no usable reading.");
+    setup.remember(*this);
   }
 
-  void reset(const Tick&) override { age_ = 0; }
+  /// Returns the gravity to start from. With `keep`, that is the present estimate.
+  const Vector3& reset(bool keep) {
+    age_ = 0;
+    started_ = started_ && keep;
+    return gravity_ = started_ ? gravity_ : still_;
+  }
 
-  void sense(Tick& tick) override {
-    const Vector3 felt = -rotation_ * tick.sensors.acceleration;
-    age_ += tick.period;
+  /// Returns a fault code, or zero.
+  int update(const Sensors& readings, double period, Vector3& gravity) {
+    const Vector3 felt = -rotation_ * readings.acceleration;
+    age_ += period;
     if ((felt - still_).norm() <= max_acceleration_) {  // False for NaN.
-      const double weight = started_ ? smoothing(2 * kPi * cutoff_, tick.period) : 1;
+      const double weight = started_ ? smoothing(2 * kPi * cutoff_, period) : 1;
       gravity_ += weight * (still_ + gain_ * (felt - still_) - gravity_);
       started_ = true;
       age_ = 0;
     }
-    if (age_ > timeout_ && gain_ > 0) tick.raise(fault_);
-    tick.gravity = gravity_;
+    gravity = gravity_;
+    return age_ > timeout_ && gain_ > 0 ? fault_ : 0;
   }
 
  private:
@@ -47,7 +54,4 @@ class ApparentGravity : public Stage {
   bool started_ = false;
 };
 
-const bool kRegistered = register_stage<ApparentGravity>("apparent_gravity", 0);
-
-}  // namespace
 }  // namespace opspace

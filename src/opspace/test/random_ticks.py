@@ -1,0 +1,194 @@
+"""Random arms, tasks, targets and sensor faults, for the property tests.
+
+As a program, `python random_ticks.py TICKS [FIRST_SEED]` checks as many ticks as it is told to.
+"""
+
+import contextlib
+import sys
+
+import numpy as np
+from opspace_sim.serial_arm import serial_arm
+
+import opspace
+import opspace_core
+
+TICKS, BLOCK = 5_000, 100
+NASTY = [np.nan, np.inf, -np.inf, 1e300, -1e12, 1e5, 9e3, 100.0, 0.0, 1e-300]
+# Every task type on every drive that takes it.
+CASES = [
+    (kind, drive)
+    for kind in opspace_core.task_types()
+    for drive in ("effort", "position", "velocity")
+    if (kind, drive == "effort") != ("augmented_object", False)
+]
+
+
+def random_task(kind, robot, random):
+    frame = {"frame": "tool" if random.random() < 0.7 else str(random.choice(robot.frames[1:]))}
+    some = [str(joint) for joint in random.permutation(robot.joints)[: random.integers(1, 3)]]
+    axes = [axis for axis in ("fx", "fy", "fz", "mx", "my", "mz") if random.random() < 0.4]
+    contacts = {
+        name: {"frame": "tool", "kind": str(random.choice(["point", "plane"])), "normal": normal}
+        for name, normal in zip("ab", random.normal(size=(2, 3)).tolist(), strict=True)
+    }
+    grasps = {"a": {"frame": "tool"}, "b": {"frame": str(random.choice(robot.frames[1:-1]))}}
+    if random.random() < 0.5:
+        grasps["a"]["sensor"], grasps["b"]["sensor"] = "force_sensor", "other"
+    keys = {
+        "motion_force": frame | {"force_axes": axes or ["fz"]},
+        "posture": {"joints": some},
+        "mid_range": {"joints": some[:1]},
+        "custom": {"size": int(random.integers(1, 5))},
+        "contact": {"contacts": ["a", "b"], **contacts},
+        "augmented_object": {"grasps": ["a", "b"], "mass": 1.0, "max_slip": 10.0, **grasps}
+        | {"holding": bool(random.random() < 0.7)},
+        "guided": frame | {"start_mode": str(random.choice(["position", "insertion"]))},
+    }
+    return {"type": kind, **keys.get(kind, frame)}
+
+
+def random_controller(random, kind, drive):
+    """The task of this `kind` comes first or second, beside one of any other."""
+    for _ in range(100):  # Not every arm suits every task.
+        size = int(random.integers(1, 13))
+        urdf, base = serial_arm(size, random), int(random.integers(0, min(size, 3)))
+        robot = opspace.Robot(urdf, gravity=random.normal(size=3) * 6)
+        other = str(random.choice([each for each, its in CASES if its == drive]))
+        config = {
+            "rate": float(random.choice([200, 1000, 4000])),
+            "drive": drive,
+            "hardware_adds_gravity": bool(random.random() < 0.3),
+            "observer": {"velocity": str(random.choice(["measured", "encoders"]))},
+            "friction": {"static": 1.0, "viscous": 0.2},
+            "base": {"joints": robot.joints[: base if random.random() < 0.5 else 0]},
+            "force_sensors": ["other"],
+            "force_sensor": {"frame": "tool", "tool_mass": 0.5},
+            "other": {"frame": "tool"},
+            "tasks": [
+                *map(
+                    str,
+                    random.permutation(
+                        ["one", "two"],
+                    ),
+                ),
+                "posture",
+            ],
+            "one": random_task(kind, robot, random),
+            "two": random_task(other, robot, random),
+            "posture": {"type": "posture", "manipulability": 0.1, "manipulability_frame": "tool"},
+        }
+        if random.random() < 0.2:
+            config["apparent_gravity"] = {"max_acceleration": 100.0}
+        if drive == "effort" and random.random() < 0.3:
+            config["joint_friction"] = {"adaptation_gain": 5.0}
+        if drive == "effort" and random.random() < 0.2:
+            config |= {"load_cells": 1, "torque_loops": {"joints": robot.joints[-1:]}}
+        with contextlib.suppress(opspace.ConfigError):
+            return opspace.Controller(robot, config)
+    raise AssertionError(f"no random arm takes a {kind} task on the {drive} drive")
+
+
+def random_requests(requests, random):
+    for name, sizes in (requests[index] for index in random.integers(len(requests), size=3)):
+        values = random.normal(size=random.choice(sizes)) * random.choice([0, 0.3, 5, 1e4])
+        if name.endswith(".pose"):
+            values[3:7] = (turn := random.normal(size=4)) / np.linalg.norm(turn)
+        if values.size == 1 and random.random() < 0.5:
+            values[0] = random.integers(2)
+        if values.size and random.random() < 0.1:
+            values[random.integers(values.size)] = random.choice(NASTY)
+        yield name, values
+
+
+def random_readings(controller, random, q):
+    """Mostly a smooth motion with noise; sometimes a singular pose, a leap or garbage."""
+    robot, period = controller.robot, 1 / controller.rate
+    speed = robot.velocity_limit * random.uniform(-1, 1, len(q)) * random.choice([0, 0.05, 1])
+    start = np.zeros_like(q) if random.random() < 0.1 else np.clip(q, robot.lower, robot.upper)
+    readings = [
+        start + np.outer(np.arange(BLOCK), speed) * min(period, 1e-3),
+        speed + random.normal(size=(BLOCK, len(q))) * 0.01,
+        random.normal(size=12) * 5 + random.normal(size=(BLOCK, 12)) * 0.1,
+        random.uniform(0.5, 1.5, BLOCK) * period,
+        random.normal(size=(BLOCK, 3)) - robot.gravity,
+        random.normal(size=(BLOCK, 1)),
+    ]
+    last = readings[0][-1].copy()
+    for reading in readings:
+        if random.random() < 0.06:
+            first = random.integers(reading.size)
+            reading.flat[first : first + random.choice([1, 1000])] = random.choice(NASTY)
+    return readings, last
+
+
+def script(controller, random, ticks):
+    """Blocks of requests and readings. They do not depend on what the controller does."""
+    robot = controller.robot
+    requests = [
+        (each.name, each.sizes)
+        for each in controller.requests
+        if not each.name.startswith(("set:", "reset"))
+    ]
+    q = np.clip(random.normal(size=len(robot.joints)), robot.lower, robot.upper)
+    blocks = []
+    for _ in range(ticks // BLOCK):
+        readings, q = random_readings(controller, random, q)
+        blocks.append(([("clear_fault", []), *random_requests(requests, random)], readings))
+    return blocks
+
+
+def play(controller, blocks):
+    """The recorded rows and requests."""
+    controller.start_recording(BLOCK * len(blocks) / controller.rate)
+    update = controller.update
+    for requests, readings in blocks:
+        for name, values in requests:
+            with contextlib.suppress(opspace.ArgumentError):
+                controller.send(name, values)
+        for tick in zip(*readings, strict=True):
+            update(*tick)
+    return controller.drain()
+
+
+def columns_of(controller, rows):
+    return {c.name: rows[:, c.offset : c.offset + c.size] for c in controller.columns}
+
+
+def check(seed):
+    """Asserts that the law stays finite and its commands within limits. Returns the fractions of
+    the ticks without a fault, with a limit binding, and with the solver out of iterations."""
+    random = np.random.default_rng(seed)
+    controller = random_controller(random, *CASES[seed % len(CASES)])
+    robot, base = controller.robot, len(controller.base_joints)
+    columns = columns_of(controller, play(controller, script(controller, random, TICKS))[0])
+    faults = [fault.name for fault in controller.faults]
+    # Before the last limits too: the solver's accelerations are a signal, and a command that the
+    # supervisor had to replace is a fault of its own.
+    for name, values in columns.items():
+        assert name.startswith("input.") or np.isfinite(values).all(), (seed, name)
+    assert not (columns["output.fault"] == faults.index("non_finite")).any(), seed
+
+    effort = columns["output.effort"]
+    started = np.flatnonzero(columns["output.fault"] != faults.index("joint_readings"))[0]
+    steps = np.abs(np.diff(effort[started:], axis=0)) * controller.rate
+    assert len(effort) == TICKS
+    assert (np.abs(effort) <= robot.effort_limit).all(), seed
+    assert (np.abs(columns["output.base_velocity"]) <= robot.velocity_limit[:base] + 1e-12).all(), (
+        seed
+    )
+    if controller.drive != "effort":
+        assert (np.abs(columns["output.velocity"]) <= robot.velocity_limit).all(), seed
+    leaps = (steps > np.maximum(1000, 2.5 * robot.effort_limit)).any(axis=1)
+    assert not leaps.any(), seed
+    healthy = columns["output.fault"] == 0
+    return [
+        np.mean(each) for each in (healthy, columns["limits.active"], columns["limits.unsolved"])
+    ]
+
+
+if __name__ == "__main__":
+    first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    results = [check(seed) for seed in range(first, first + int(float(sys.argv[1])) // TICKS)]
+    print(
+        len(results) * TICKS, "ticks; without a fault, bound, unsolved:", np.mean(results, axis=0)
+    )

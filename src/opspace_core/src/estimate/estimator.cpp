@@ -1,0 +1,158 @@
+#include "estimate/estimator.hpp"
+
+#include "solve/priority_solver.hpp"
+
+namespace opspace {
+
+Estimator::Estimator(const Setup& setup)
+    : settings_(setup.settings), state_(setup.model), units_(joint_units(setup.model, settings_)) {
+  const int size = setup.model.size();
+  State& state = state_;
+  for (JointVector* vector :
+       {&state.q, &state.v, &state.measured_q, &state.measured_v, &state.acceleration,
+        &state.last_effort, &state.residual, &state.disturbance, &state.recent_speed, &state.moving,
+        &state.stiction, &state.base_acceleration, &mean_speed_}) {
+    vector->setZero(size);
+    setup.remember(*vector);
+  }
+  state.base_command = base_velocity_ = JointVector::Zero(settings_.base_joints.size());
+  state.period = 1 / settings_.rate;
+  readings_fault_ = setup.fault("joint_readings", "A joint's position or velocity is not finite.");
+  setup.numbers("motor_inertia", state.dynamics.motor_inertia, kNonNegative, "kg m² or kg",
+                "Inertia of each joint's rotor, reflected to the joint. The default is the "
+                "description's.",
+                Change::kFixed);
+  setup.signal("time", &state.time, 1, "s", "The sum of the periods so far.");
+  setup.signal("velocity", state.v.data(), size, "rad/s or m/s",
+               "The joint velocities that the law acts on.");
+  state.force_sensors.resize(settings_.force_sensors.size());
+  for (std::size_t i = 0; i < state.force_sensors.size(); ++i)
+    state.force_sensors[i].declare(setup.section(settings_.force_sensors[i]));
+  clock_.declare(setup);
+  if (setup.has("apparent_gravity")) gravity_.emplace(setup.section("apparent_gravity"));
+  residual_.emplace(setup, state.dynamics.motor_inertia);
+  setup.remember(state.period, state.readings, state.readable, state.gravity,
+                 state.dynamics.motor_inertia, state.damping_confirmed, state.base_command,
+                 base_ticks_, base_velocity_);
+  update_dynamics();
+}
+
+bool Estimator::plausible(const JointVector& q, const JointVector& v) const {
+  constexpr double kLargestPosition = 1e6, kLargestVelocity = 1e4;
+  return q.size() == state_.q.size() && v.size() == q.size() &&
+         (q.array().abs() < kLargestPosition).all() && (v.array().abs() < kLargestVelocity).all();
+}
+
+void Estimator::update_dynamics() {
+  state_.dynamics.update(state_.q, state_.v, state_.gravity);
+  invert_inertia(state_.dynamics.inertia(), units_, state_.inverse_inertia);
+}
+
+const State& Estimator::reset(const JointVector& q, const JointVector& v, bool keep) {
+  state_.q = state_.measured_q = q;
+  state_.v = state_.measured_v = v;
+  state_.readable = true;
+  state_.fault = base_ticks_ = 0;
+  state_.period = 1 / settings_.rate;
+  for (JointVector* vector : {&state_.acceleration, &state_.base_acceleration, &state_.recent_speed,
+                              &state_.moving, &mean_speed_})
+    vector->setZero();
+  for (int i = 0; i < base_velocity_.size(); ++i) base_velocity_[i] = v[settings_.base_joints[i]];
+  clock_.reset();
+  if (gravity_) state_.gravity = gravity_->reset(keep);
+  for (ForceSensor& sensor : state_.force_sensors) sensor.reset();
+  update_dynamics();
+  return state_;
+}
+
+void Estimator::start(const Applied& applied, bool keep) {
+  residual_->reset(state_, applied, keep);
+  state_.last_effort = applied.effort;
+  follow_commands(applied);
+  update_dynamics();
+}
+
+const State& Estimator::update(const Sensors& readings, const Applied& applied,
+                               const Intent& intent) {
+  state_.readings = readings;
+  state_.period = clock_.period(readings.period);
+  state_.time += state_.period;
+  state_.acceleration = applied.acceleration;
+  state_.last_effort = applied.effort;
+  state_.readable = plausible(readings.position, readings.velocity);
+  state_.fault = state_.readable ? 0 : readings_fault_;
+  if (state_.readable) {
+    state_.q = readings.position;
+    state_.v = readings.velocity;
+    residual_->update(state_, applied, intent.contact, adapts_);
+    state_.measured_q = state_.q;
+    state_.measured_v = state_.v;
+    follow_commands(applied);
+    watch_motion(applied);
+    if (gravity_) state_.fault = gravity_->update(readings, state_.period, state_.gravity);
+    update_dynamics();
+    read_force_sensors(intent.sensors_used);
+  } else {
+    residual_->interrupt();
+  }
+  predict_base(applied);
+  return state_;
+}
+
+void Estimator::follow_commands(const Applied& applied) {
+  if (!applied.commands_motion) return;
+  for (const int i : settings_.arm_joints) {
+    state_.q[i] = applied.position[i];
+    state_.v[i] = applied.velocity[i];
+  }
+}
+
+// The base's velocity servo is taken for a first-order lag.
+void Estimator::predict_base(const Applied& applied) {
+  if (base_velocity_.size() == 0) return;
+  state_.base_command = applied.base_velocity;
+  const double weight = smoothing(1 / settings_.base_lag, state_.period);
+  for (int i = 0; i < base_velocity_.size(); ++i) {
+    const double change = weight * (applied.base_velocity[i] - base_velocity_[i]);
+    base_velocity_[i] += change;
+    state_.base_acceleration[settings_.base_joints[i]] = change / state_.period;
+  }
+  state_.base_due = base_ticks_ == 0;
+  base_ticks_ = (base_ticks_ + 1) % static_cast<int>(settings_.base_period * settings_.rate + 0.5);
+}
+
+void Estimator::watch_motion(const Applied& applied) {
+  constexpr double kAveraging = 10, kHolding = 3;  // 1/s
+  constexpr double kMovingSpeed = 0.012;           // rad/s
+  constexpr double kKept = 0.02;  // Of its stiction, so that a joint with no lever is no matter.
+  const double weight = smoothing(kAveraging, state_.period);
+  const double held = 1 - smoothing(kHolding, state_.period);
+  for (const int i : settings_.arm_joints) {
+    mean_speed_[i] += weight * (state_.v[i] - mean_speed_[i]);
+    state_.recent_speed[i] = std::max(std::abs(mean_speed_[i]), held * state_.recent_speed[i]);
+    state_.moving[i] = smoothstep(state_.recent_speed[i] * (1 / kMovingSpeed));
+    state_.stiction[i] = applied.breakaway[i] * std::max(1 - state_.moving[i], kKept);
+  }
+  for (const int i : settings_.base_joints) state_.stiction[i] = kInfinity;
+}
+
+void Estimator::read_force_sensors(unsigned used) {
+  const auto& samples = state_.readings.wrenches;
+  for (int i = 0; i < static_cast<int>(state_.force_sensors.size()); ++i) {
+    const Vector6 sample = i < samples.cols() ? Vector6(samples.col(i)) : Vector6::Constant(kNaN);
+    const int fault = state_.force_sensors[i].update(sample, state_.dynamics, state_.gravity,
+                                                     state_.period, used >> i & 1U);
+    if (state_.fault == 0) state_.fault = fault;
+  }
+}
+
+Refusal Estimator::tare(unsigned loaded_sensors) {
+  if (state_.force_sensors.empty()) return "no force sensor is configured";
+  for (const ForceSensor& sensor : state_.force_sensors)
+    if (!sensor.alive()) return "the force sensor has given no recent sample to tare with";
+  if (loaded_sensors != 0) return "the force sensor cannot be tared while a task presses with it";
+  for (ForceSensor& sensor : state_.force_sensors) sensor.tare();
+  return nullptr;
+}
+
+}  // namespace opspace

@@ -1,0 +1,47 @@
+// The configured tasks, highest priority first, and what replaces them in a fault.
+#pragma once
+
+#include "reference/stream.hpp"
+#include "tasks/hold.hpp"
+
+namespace opspace {
+
+class TaskStack {
+ public:
+  /// `state` is the one that every tick will bring.
+  TaskStack(const Setup& setup, const State& state);
+
+  void reset(const State& state);
+  /// Advances every task by one tick. With a `fault`, or if a task raises one, they drop their
+  /// targets and the robot holds.
+  const Intent& advance(const State& state, int fault);
+  /// Tells each task how it fared.
+  void conclude(const std::vector<Outcome>& outcomes);
+
+  // For the solver.
+  int count() const { return holding_ ? 1 : static_cast<int>(tasks_.size()); }
+  void demand(int index, Hierarchy& hierarchy) const {
+    holding_ ? hold_.demand(hierarchy) : tasks_[index]->demand(hierarchy);
+  }
+  bool holding() const { return holding_; }
+
+  const Intent& intent() const { return intent_; }
+  const std::vector<std::string>& names() const { return names_; }
+  bool exclude_observer() const;
+
+ private:
+  void declare_base_velocity(const Setup& setup);
+  void clear_intent(int fault);
+  void steer_base(const State& state);
+
+  const Settings& settings_;
+  std::vector<std::string> names_;
+  std::vector<std::unique_ptr<Task>> tasks_;
+  Hold hold_;
+  bool holding_ = false;
+  Intent intent_;
+  Stream<Vector3> base_velocity_{3};
+  double base_timeout_ = 0.25;
+};
+
+}  // namespace opspace

@@ -1,4 +1,4 @@
-"""The report of a log: results, a replay, the declared figures, then what the controller saw."""
+"""The report of a log: findings, results, a replay, its figures, and what the controller saw."""
 
 import os
 from collections import Counter, defaultdict
@@ -14,6 +14,8 @@ import yaml
 from opspace.errors import ArgumentError, OpspaceError
 from opspace.log import Curve, Log, Plot, Run, SurfaceMap
 from opspace.report import coverage, plots, signals
+from opspace.report.diagnosis import Finding, diagnose
+from opspace.report.findings import add_findings
 from opspace.report.page import Code, Page, refuse_existing
 from opspace.report.replay_data import replay_data
 from opspace.report.results import add_results
@@ -25,13 +27,15 @@ _REPLAY_HELP = "Drag to turn, shift-drag to move, click and scroll to zoom."
 
 
 class _Report:
-    def __init__(self, log: Log) -> None:
+    def __init__(self, log: Log, findings: Sequence[Finding]) -> None:
         self.page = Page(log.title)
         self._log = log
         self._timeline = cache(read_timeline)
         self._coverage = cache(coverage.measure_coverage)
         self._add_header()
         self._add_warnings()
+        if any(run.ticks for run in log.runs):
+            add_findings(self.page, findings)
         add_results(self.page, log.results)
         mapped = [run for run, figure in log.figures if isinstance(figure, SurfaceMap)]
         featured = (mapped or log.runs)[0]
@@ -92,8 +96,6 @@ class _Report:
             where = f"Run{self._name(run).removeprefix(':')}: " if self._name(run) else ""
             if run.lost_ticks:
                 self._warn(f"{where}{run.lost_ticks:,} ticks were lost while recording.")
-            for start, _, name in self._timeline(run).faults[:5]:
-                self._warn(f"{where}The controller raised the fault {name} at {start:.3f} s.")
 
     def _add_replay(self, run: Run) -> None:
         paint = None
@@ -176,7 +178,10 @@ class _Report:
                 )
 
 
-def write_report(log: Log | str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
-    """Write the report of a log to a new file."""
+def write_report(log: Log | str | os.PathLike[str], path: str | os.PathLike[str]) -> list[Finding]:
+    """Write the report of a log to a new file, and return its findings."""
     refuse_existing(Path(path))
-    _Report(log if isinstance(log, Log) else Log(log)).page.write(Path(path))
+    opened = log if isinstance(log, Log) else Log(log)
+    findings = diagnose(opened)
+    _Report(opened, findings).page.write(Path(path))
+    return findings

@@ -8,6 +8,11 @@ _AXES = ("x", "y", "z")
 _WRENCH = ("fx", "fy", "fz", "mx", "my", "mz")
 _POSE = (*_AXES, "qx", "qy", "qz", "qw")
 _SPATIAL = (*_AXES, "about x", "about y", "about z")
+_COMMANDS = {
+    "effort": ("output.effort", "Commanded efforts"),
+    "velocity": ("output.velocity", "Commanded velocities"),
+    "position": ("output.position", "Commanded positions"),
+}
 
 
 def _labels(run: Run, column: Series) -> tuple[str, ...]:
@@ -54,11 +59,11 @@ def _task_plots(run: Run, task: str) -> Iterator[Plot]:
 
 
 def main_plots(run: Run) -> list[Plot]:
-    """Each task's force and errors, then the commands and the joints' speeds."""
+    """Each task's force and errors, then the drive's commands and the joints' speeds."""
     tasks = [name.removesuffix(".pose") for name in run.columns if name.endswith(".pose")]
     plots = [plot for task in tasks for plot in _task_plots(run, task)]
     for name, title in (
-        ("output.effort", "Commanded efforts"),
+        _COMMANDS.get(str(run.config.get("drive")), _COMMANDS["effort"]),
         ("output.base_velocity", "Commanded base velocity"),
         ("input.velocity", "Measured joint speeds"),
     ):

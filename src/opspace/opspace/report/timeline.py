@@ -17,7 +17,6 @@ class Timeline:
     """`phases` has the first task's phases other than free motion, and the faults."""
 
     phases: list[Span]
-    faults: list[Span]
 
 
 class _Spans:
@@ -55,6 +54,4 @@ def read_timeline(run: Run) -> Timeline:
         each.change(run.duration, 0)
     faults = spans.pop(FAULT).kept if FAULT in spans else []
     phases = [span for each in spans.values() for span in each.kept]
-    return Timeline(
-        phases + [(start, end, f"fault: {name}") for start, end, name in faults], faults
-    )
+    return Timeline(phases + [(start, end, f"fault: {name}") for start, end, name in faults])

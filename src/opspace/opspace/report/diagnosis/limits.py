@@ -93,7 +93,7 @@ class Limits:
                 "limit",
                 "note",
                 "A limit changes the arm's motion",
-                "`limits.active` is set, though no joint is at a limit of its own. The law also "
+                "`limits.active` is set, though no one joint stays at a limit. The law also "
                 "brakes ahead of a range's end, and holds back while the effort rate is limited.",
                 "If the tool falls behind, slow the motion or keep it further from the limits.",
                 tuple(self._unnamed.spans),

@@ -3,7 +3,8 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import rclpy
@@ -24,20 +25,28 @@ def interrupted() -> bool:
     return _interrupt.is_set()
 
 
-def run_program(command: Callable[..., None]) -> None:
-    """Run a command between ROS's start and shutdown."""
+@contextmanager
+def ros_started() -> Iterator[None]:
+    """From ROS's start to its shutdown. A signal only makes `interrupted` true."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: _interrupt.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+def run_program(command: Callable[..., None]) -> None:
+    """Run a command between ROS's start and shutdown."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
     app.command()(command)
     try:
-        app(args=remove_ros_args()[1:])
+        with ros_started():
+            app(args=remove_ros_args()[1:])
     except (OpspaceError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
-    finally:
-        rclpy.try_shutdown()
 
 
 def handle_waiting(executor: SingleThreadedExecutor, most: int = 100) -> None:

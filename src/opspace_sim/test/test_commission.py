@@ -116,6 +116,8 @@ def test_a_servo_gives_its_lag_and_stays_within_the_travel_that_was_announced(na
     assert 0.09 < np.linalg.norm(places - places[0], axis=1).max() < 0.101
     assert plant.true_q == pytest.approx(plan.start, abs=2e-3)
     assert set(found.changes) - {"lag"} == {"force_sensor.tool_mass", "force_sensor.bias"}
+    written = pytest.approx(found.lag, 1e-3) if "lag" in plan.settings else None
+    assert found.changes.get("lag") == written
     said = " ".join(found.unmeasured)
     assert "Rotor inertia, friction and the gravity" in said and "The sign of force_sensor" in said
 

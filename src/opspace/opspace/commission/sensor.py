@@ -54,6 +54,8 @@ def fit_sensor(plan: Plan, began: list[float], samples: Samples, sensor: str) ->
         )
     if fit.mass > max(LIGHTEST, 5 * fit.errors["mass"]):
         return SensorFit(sign, fit)
+    if fit.mass + 2 * fit.errors["mass"] > LIGHTEST:
+        raise DataError("it tilted too little to weigh so light a tool; sweep the wrist's joints")
     bias = wrench.mean(axis=0)
     return SensorFit(0, PayloadFit(0.0, np.zeros(3), bias, {}, {}, wrench - bias))
 

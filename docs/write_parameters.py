@@ -44,6 +44,7 @@ def _controllers() -> Iterator[opspace.Controller]:
     yield opspace.Controller(robot, _SAMPLE)
     for kind in _FURTHER_TYPES:
         yield opspace.Controller(robot, {"tasks": ["task"], "task": {"type": kind, **_PAD}})
+    yield opspace.Controller(robot, {"tasks": ["task"], "task": {"type": "joint_impedance"}})
     for _, experiment in sorted(experiments().items()):
         trial = experiment.trial(0, {})
         yield from (run.controller(trial) for run in experiment.runs(trial))

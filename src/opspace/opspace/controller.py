@@ -22,8 +22,9 @@ _ROS_KEYS = {"ros", "type", "update_rate", "use_sim_time", "is_async", "joints",
 class Controller(opspace_core.Controller):
     """Tasks in strict priority on one robot.
 
-    `update(q, v, wrench=None, period=None, acceleration=None, load_cells=None)` runs one tick and
-    returns a `Command`. `wrench` is surface on robot at the sensor's frame, one row a sensor.
+    `update(q, v, wrench=None, period=None, acceleration=None, load_cells=None, effort=None)` runs
+    one tick and returns a `Command`. `wrench` is surface on robot at the sensor's frame, one row a
+    sensor. `effort` is what the joints' torque sensors measure, for `source: joint_torques`.
     """
 
     def __init__(self, robot: Robot, config: ConfigSource) -> None:
@@ -84,6 +85,14 @@ class Controller(opspace_core.Controller):
     def set_base_velocity(self, velocity: ArrayLike) -> None:
         """Drive the base forward, left and about z as the tasks go on. Repeat it, or it stops."""
         self.send("base_velocity", numbers(velocity, "velocity", 3))
+
+    def set_payload(self, mass: float, center: ArrayLike = (0.0, 0.0, 0.0)) -> None:
+        """Declare a load that has been picked up, to the arm's model and to its force sensor.
+
+        `center` is in `payload_frame`: the sensor's frame, or without one the first task's. A mass
+        of zero puts the load down.
+        """
+        self.send("payload", np.append(numbers(mass, "mass", 1), numbers(center, "center", 3)))
 
     def set_parameter(self, key: str, value: Any) -> None:
         """Change a live parameter, such as "tool.bandwidth". If refused, the old value stays."""

@@ -163,6 +163,48 @@ class Bench:
         return wrench
 
 
+class Servo:
+    """The same for an arm with stiff servos of its own, which follow with a first-order lag."""
+
+    def __init__(self, name, config, lag=0.02):
+        arm = ARMS[name]
+        self.robot, self.frame, self.lag = arm.robot(), arm.frame, lag
+        self.controller = opspace.Controller(self.robot, config)
+        self.q, self.v = np.array(arm.start, float), np.zeros(len(arm.start))
+        self.surface, self.force = None, 0.0
+        self.controller.reset(self.q, self.v)
+        self.tool = self.controller.task("tool")
+
+    @property
+    def position(self):
+        return self.robot.pose(self.q, self.frame)[0]
+
+    @property
+    def rotation(self):
+        return Rotation.from_quat(self.robot.pose(self.q, self.frame)[1])
+
+    def place_surface(self, gap, stiffness=1e4):
+        normal = self.rotation.apply([0, 0, 1])
+        self.surface = self.position + gap * normal, normal, stiffness
+
+    def run(self, seconds, sense=None, each=None):
+        rows, period = [], 1 / self.controller.rate
+        for tick in range(round(seconds / period)):
+            if each:
+                each(tick * period)
+            position, (point, normal, stiffness) = self.position, self.surface
+            self.force = max(0.0, stiffness * (position - point) @ normal)
+            readings = self.q, self.v, np.array([0, 0, -self.force, 0, 0, 0])
+            command = self.controller.update(*(sense(*readings) if sense else readings))
+            if self.controller.drive == "position":
+                self.v = (command.position - self.q) / self.lag
+            else:
+                self.v = self.v + period * (command.velocity - self.v) / self.lag
+            self.q = self.q + period * self.v
+            rows.append((self.q, self.v, command.effort, position, self.force))
+        return Record(*map(np.array, zip(*rows, strict=True)))
+
+
 @dataclass
 class Record:
     q: np.ndarray

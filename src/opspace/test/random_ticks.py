@@ -19,7 +19,7 @@ CASES = [
     (kind, drive)
     for kind in opspace_core.task_types()
     for drive in ("effort", "position", "velocity")
-    if (kind, drive == "effort") != ("augmented_object", False)
+    if drive == "effort" or kind not in ("augmented_object", "joint_impedance")
 ]
 
 
@@ -35,8 +35,13 @@ def random_task(kind, robot, random):
     if random.random() < 0.5:
         grasps["a"]["sensor"], grasps["b"]["sensor"] = "force_sensor", "other"
     keys = {
-        "motion_force": frame | {"force_axes": axes or ["fz"]},
+        "motion_force": frame
+        | {"force_axes": axes or ["fz"], "damping_ratio": float(random.choice([0.4, 1]))}
+        | {"force_law": str(random.choice(["admittance", "observer", "pi"]))}
+        | {key: bool(random.random() < 0.3) for key in ("zero_force", "extrapolate")},
         "posture": {"joints": some},
+        "joint_impedance": {"stiffness": float(random.choice([0, 50]))},
+        "impedance": frame | {"stiffness": random.choice([0, 300.0], 6).tolist()},
         "mid_range": {"joints": some[:1]},
         "custom": {"size": int(random.integers(1, 5))},
         "contact": {"contacts": ["a", "b"], **contacts},
@@ -63,7 +68,7 @@ def random_controller(random, kind, drive):
             "base": {"joints": robot.joints[: base if random.random() < 0.5 else 0]},
             "force_sensors": ["other"],
             "force_sensor": {"frame": "tool", "tool_mass": 0.5},
-            "other": {"frame": "tool"},
+            "other": {"frame": "tool", "source": str(random.choice(["sensor", "joint_torques"]))},
             "tasks": [
                 *map(
                     str,
@@ -112,6 +117,7 @@ def random_readings(controller, random, q):
         random.uniform(0.5, 1.5, BLOCK) * period,
         random.normal(size=(BLOCK, 3)) - robot.gravity,
         random.normal(size=(BLOCK, 1)),
+        robot.gravity_effort(start) + random.normal(size=(BLOCK, len(q))) * 0.01,
     ]
     last = readings[0][-1].copy()
     for reading in readings:

@@ -157,7 +157,8 @@ def test_a_leading_zero_is_decimal_but_not_to_ros(tmp_path):
         ({}, ["forces in contact with the Active Observer, which is the default"]),
         ({"tool.force_damping": 80}, ["PI law, not the Active Observer, because the configur"]),
         ({"tool.force_damping": 80, "tool.force_law": "observer"}, ["Observer, as `tool.force_l"]),
-        ({"drive": "position"}, ["PI law, the default on a position drive"]),
+        ({"drive": "position"}, ["admittance law, as always on a position drive"]),
+        ({"tool.force_law": "admittance"}, ["admittance law, as `tool.force_law` says"]),
         ({"tool.force_axes": ["fz", "mx"]}, ["Observer", "moments in contact with the PI law"]),
         ({"tool.force_axes": []}, []),
     ],
@@ -167,6 +168,15 @@ def test_it_says_which_force_law_runs(tmp_path, changes, expected):
     (tmp_path / "c.yaml").write_text(yaml.safe_dump(pressing | changes))
     said = [f.problem for f in check(UR5, tmp_path / "c.yaml") if "in contact with" in f.problem]
     assert all(words in problem for words, problem in zip(expected, said, strict=True))
+
+
+@pytest.mark.parametrize("rotors", [0.0, 0.2])
+def test_it_says_how_stiff_a_softened_spring_is(tmp_path, rotors):
+    tool = {"type": "impedance", "frame": "tool0", "stiffness": [500] * 3 + [1000] * 3}
+    config = {"tasks": ["tool"], "tool": tool, "motor_inertia": rotors}
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump(config))
+    said = [f for f in check(UR5, tmp_path / "c.yaml", start=START) if "softer" in f.problem]
+    assert len(said) == (rotors == 0)
 
 
 @pytest.mark.parametrize(

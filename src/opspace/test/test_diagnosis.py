@@ -118,6 +118,7 @@ def test_a_tool_that_bounces_and_a_gain_that_was_changed_live(tmp_path):
     requests = {
         0: lambda c: c.task("tool").set_wrench([0, 0, 10, 0, 0, 0]),
         1: lambda c: c.set_parameter("tool.force_proportional", 0.25),
+        2: lambda c: c.set_parameter("tool.contact_threshold", 30),  # No fault cuts it short.
     }
     found = only(press(tmp_path, force, 4, requests), "oscillation")
     assert found.values["frequency"] == pytest.approx(6, rel=0.05)

@@ -23,6 +23,7 @@ SECTIONS = {
     },
     "contact": {"contacts": ["tip", "pad"], "tip": HAND, "pad": {**HAND, "kind": "plane"}},
     "custom": {"size": 1},
+    "joint_impedance": {},
     "mid_range": {"joints": ["left_joint5"]},
     "posture": {},
 }

@@ -193,6 +193,7 @@ def test_the_puma_leaves_a_singularity_and_comes_back(start):
 @pytest.mark.parametrize("fault", [False, True])
 def test_the_effort_rate_limit_cannot_sustain_a_swing(fault):
     bench = puma([0, -0.8, 3.0, 0, 0.94, 0])
+    bench.controller.set_parameter("tool.max_pose_error", 1.0)  # Or it would hold, in a fault.
     bench.run(0.01)
     bench.data.qvel[bench.dofs] = [1.3, -1.0, 1.5, 1.0, 1.0, 1.0]  # Struck by something
     if fault:

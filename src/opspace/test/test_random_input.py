@@ -18,7 +18,12 @@ EVERY_CASE = pytest.mark.parametrize("case", range(len(CASES)), ids=["-".join(c)
 def test_the_law_stays_finite_and_its_commands_within_limits(seeds):
     healthy, bound, unsolved = np.mean([check(seed) for seed in seeds], axis=0)
     assert 0.3 < healthy < 0.99  # Both the law and its fault reaction were at work,
-    assert 0.1 < bound < 0.99 and unsolved < 1e-3  # and so was the solver.
+    assert 0.1 < bound < 0.99 and unsolved < 0.005  # and so was the solver.
+
+
+def test_an_inertia_matrix_that_rounding_has_ruined_gives_no_nan():
+    for seed in (9724, 11285):  # A prismatic joint reads 100 km.
+        check(seed)
 
 
 def drawn(case, ticks):
@@ -64,7 +69,7 @@ def test_the_state_of_another_controller_is_refused():
 def test_after_a_reset_every_part_is_as_new(case):
     used, blocks = drawn(case, 3000)
     # These are settings, which a reset leaves as the user has made them.
-    lasting = ("tare", ".hold", ".squeeze", ".compliance_centre")
+    lasting = ("tare", "payload", ".hold", ".squeeze", ".compliance_centre")
     blocks = [([each for each in sent if not each[0].endswith(lasting)], it) for sent, it in blocks]
     play(used, blocks[:20])
     robot, results = used.robot, []

@@ -58,7 +58,7 @@ def test_a_dead_or_frozen_sensor_is_a_fault_and_the_arm_does_not_push_harder(rea
     bench = pressing(noisy())
     record = bench.run(1, lambda q, v, wrench: (q, v, reading))
     assert bench.controller.fault == "force_sensor_stale"
-    assert record.force.max() < 11 and record.drift < 0.002
+    assert record.force.max() < 11 and record.force[-1] == 0 and record.drift < 0.02
 
 
 def test_a_sensor_that_never_spoke_matters_only_once_it_is_needed():

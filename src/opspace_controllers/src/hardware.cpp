@@ -13,10 +13,14 @@ Hardware::Hardware(const opspace::Controller& law, const Options& options)
     claim(names[joint] + "/position", sensors_.position[joint]);
     claim(names[joint] + "/velocity", sensors_.velocity[joint]);
   }
+  if (settings_.reads_joint_torques)
+    for (const int joint : settings_.arm_joints)
+      claim(names[joint] + "/effort", sensors_.effort[joint]);
   for (const auto& sensor : options.force_sensors) {
     const auto column = static_cast<int>(topics_.size());
     topics_.push_back(sensor.topic.empty() ? nullptr : std::make_unique<Samples>());
-    for (int axis = 0; axis < 6 && sensor.topic.empty(); ++axis)
+    if (!sensor.topic.empty() || settings_.from_joint_torques[column]) continue;
+    for (int axis = 0; axis < 6; ++axis)
       claim(sensor.interface + "/" + kWrenchInterfaces[axis], sensors_.wrenches(axis, column));
   }
   for (int axis = 0; axis < 3 && !options.accelerometer.empty(); ++axis)

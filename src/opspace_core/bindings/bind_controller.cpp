@@ -47,7 +47,7 @@ struct PythonController {
   }
 
   PythonCommand update(nb::handle q, nb::handle v, nb::handle wrench, nb::handle period,
-                       nb::handle acceleration, nb::handle load_cells) {
+                       nb::handle acceleration, nb::handle load_cells, nb::handle effort) {
     const auto read_optional = [](nb::handle source, const char* name, auto& values) {
       if (source.is_none())
         values.setConstant(kNaN);
@@ -59,6 +59,7 @@ struct PythonController {
     if (sensors.wrenches.size() > 0) read_optional(wrench, "wrench", sensors.wrenches);
     read_optional(acceleration, "acceleration", sensors.acceleration);
     if (sensors.load_cells.size() > 0) read_optional(load_cells, "load_cells", sensors.load_cells);
+    if (sensors.effort.size() > 0) read_optional(effort, "effort", sensors.effort);
     sensors.period = kNaN;
     if (!period.is_none() && !nb::try_cast(period, sensors.period))
       throw ArgumentError("'period' must be a number of seconds");
@@ -201,6 +202,7 @@ void bind_controller(nb::module_& module) {
       .def("update", &Self::update, nb::arg("q").none(), nb::arg("v").none(),
            nb::arg("wrench") = nb::none(), nb::arg("period") = nb::none(),
            nb::arg("acceleration") = nb::none(), nb::arg("load_cells") = nb::none(),
+           nb::arg("effort") = nb::none(),
            "One servo tick. Bad readings do not raise: the command is safe, and names a fault.")
       .def("send", &Self::send, nb::arg("name"), nb::arg("values") = nb::tuple(),
            "Apply one of `requests`. A refused request raises, and changes nothing.")

@@ -66,6 +66,7 @@ struct Controller::Parts {
     add("input.wrench", "N, N m", 6 * settings.force_sensors.size());
     add("input.acceleration", "m/s²", 3);
     add("input.load_cells", "N m or N", settings.load_cells);
+    if (settings.reads_joint_torques) add("input.effort", "N m or N", size);
     add("output.effort", "N m or N", size);
     const int motions = settings.takes_efforts() ? 0 : size;
     add("output.position", "rad or m", motions);
@@ -90,6 +91,7 @@ struct Controller::Parts {
     at = write(sensors.wrenches, column++->size, at);
     at = write(sensors.acceleration, column++->size, at);
     at = write(sensors.load_cells, column++->size, at);
+    if (settings.reads_joint_torques) at = write(sensors.effort, column++->size, at);
     at = write(command.effort, column++->size, at);
     at = write(command.position, column++->size, at);
     at = write(command.velocity, column++->size, at);
@@ -173,6 +175,7 @@ Sensors Controller::make_sensors() const {
   sensors.position = sensors.velocity = JointVector::Constant(model().size(), kNaN);
   sensors.wrenches.setConstant(6, static_cast<int>(settings().force_sensors.size()), kNaN);
   sensors.load_cells.setConstant(settings().load_cells, kNaN);
+  sensors.effort.setConstant(settings().reads_joint_torques ? model().size() : 0, kNaN);
   return sensors;
 }
 
@@ -183,7 +186,8 @@ Sensors Controller::sensors_from_row(const double* row) const {
   row = read(sensors.velocity, row);
   row = read(sensors.wrenches, row);
   row = read(sensors.acceleration, row);
-  read(sensors.load_cells, row);
+  row = read(sensors.load_cells, row);
+  read(sensors.effort, row);
   return sensors;
 }
 

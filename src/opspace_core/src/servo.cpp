@@ -20,6 +20,8 @@ Servo::Servo(const Setup& setup)
       drives_(setup, state().dynamics.motor_inertia, tasks_.exclude_observer()),
       supervisor_(setup) {
   if (tasks_.exclude_observer()) estimator_.keep_model_fixed();
+  const Value* frame = setup.declared(tasks_.names().front() + ".frame");
+  estimator_.declare_payload(setup, frame ? setup.model.frame(std::get<std::string>(*frame)) : -1);
   setup.request("tare", {0}, "Takes the present readings of the force sensors for no contact.",
                 [this](Values) { return estimator_.tare(tasks_.intent().sensors_loaded); });
   setup.request("clear_fault", {0}, "Resumes control where the robot stands, with no targets.",
@@ -56,7 +58,11 @@ Refusal Servo::clear_fault() {
   if (!state().readable) return "the joint readings are still not finite";
   // Copies, since a reset writes to the state.
   const JointVector q = state().measured_q, v = state().v;
-  return reset(q, v, nullptr);
+  // A sensor that is still dead must bring its fault back, or `max_force` would guard nothing.
+  const unsigned expected = estimator_.expected_sensors();
+  const Refusal refusal = reset(q, v, nullptr);
+  estimator_.expect_sensors(expected);
+  return refusal;
 }
 
 }  // namespace opspace

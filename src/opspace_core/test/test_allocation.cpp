@@ -106,6 +106,30 @@ const bool kLimits = test_case("no allocation while limits bind", [] {
   }
 });
 
+const bool kAdmittance = test_case("no allocation with joint torques, a payload and a retreat", [] {
+  Config config = pressing();
+  config["tool.force_law"] = std::string("admittance");
+  config["force_sensors"] = Names{"joints"};
+  config["joints.frame"] = std::string("tool");
+  config["joints.source"] = std::string("joint_torques");
+  config["tasks"] = Names{"tool", "springs"};
+  config["springs.type"] = std::string("joint_impedance");
+  for (const char* key : {"type", "manipulability", "manipulability_frame"})
+    config.erase(std::string("posture.") + key);
+  Rig rig(arm_urdf(7), config);
+  const auto torques = [&](Sensors& sensors) { sensors.effort = rig.controller.command().effort; };
+  rig.run(0.1, torques);
+  expect(!rig.send("payload", {0.001, 0, 0, 0.1}), "the payload was refused");
+  rig.floor_height = rig.signal("tool.pose", 2) - 0.002;
+  rig.send("tool.wrench", {0, 0, 10, 0, 0, 0});
+  rig.run(2, torques);
+  expect(std::abs(rig.signal("tool.wrench", 2) - 10) < 0.2, "the force is off");
+  rig.send("lease", {0.01});
+  rig.run(0.5, torques);
+  expect(rig.fault() == "lease_expired" && rig.signal("tool.wrench", 2) < 0.1, "it still presses");
+  expect_no_allocation(rig);
+});
+
 const bool kFaults = test_case("no allocation in faults and refusals", [] {
   using Corruption = std::function<void(Sensors&)>;
   const std::pair<const char*, Corruption> faults[] = {

@@ -22,15 +22,6 @@ from opspace_sim.envelope import (
 from opspace import FileError
 
 SURFACES = ("soft", "firm", "hard")
-# The trials whose every limit opspace itself must meet. Extend this as the law improves.
-MUST_MEET = {
-    "franka": ["shove"],
-    "ur-effort": ["step", "circle", "shove"],
-    "ur-position": ["step"],
-    "ur-velocity": ["step"],
-    "ur-cb3": ["step"],
-    "xarm": ["step"],
-}
 SAMPLE = Path(__file__).parent / "data/envelope-format-1.json"
 QUICK = "--twin", "ur-cb3", "--trial", "soft", "--seeds", "2", "--jobs", "1"
 
@@ -55,7 +46,7 @@ def test_one_seed(twin, capsys):
             assert metric["value"] is not None or entry["faults"] or entry["failures"], table
             if trial in (*SURFACES, "no-sensor"):
                 assert metric["baseline"] <= metric["limit"], table
-    assert [trial for trial in MUST_MEET[twin] if not entries[trial]["passed"]] == [], table
+    assert [trial for trial in entries if not entries[trial]["passed"]] == [], table
 
 
 def test_metrics_are_those_of_the_true_force():

@@ -21,7 +21,7 @@ from opspace.tree import Tree
 # hold, a command one tick late and an estimated velocity delay it by about this many ticks.
 _DELAY = 2.5
 _PI_GAINS = ("proportional", "integral", "damping", "target_bandwidth")
-_LAWS = {"observer": "the Active Observer", "pi": "the PI law"}
+_LAWS = {"observer": "the Active Observer", "pi": "the PI law", "admittance": "the admittance law"}
 ZERO_POSE = "the zero pose (give yours with --start)"
 
 
@@ -97,20 +97,29 @@ def check_force_laws(controller: Controller) -> Iterator[Finding]:
                 f"`{task}` controls {kind}s in contact with {_LAWS.get(values[key], values[key])}"
             )
             given = ", ".join(f"`{name}`" for name in gains)
-            if key in config:
-                idle = gains and values[key] == "observer"
-                remedy = f"Only an axis whose target is zero uses {given}." if idle else ""
+            if controller.drive != "effort":
+                chosen = [f"`{key}`"] * (values[key] != "admittance")
+                idle = ", ".join(filter(None, [*chosen, given]))
+                yield Finding(
+                    Level.NOTE,
+                    f"`{task}` controls {kind}s in contact with {_LAWS['admittance']}, as always "
+                    f"on a {controller.drive} drive.",
+                    f"These have no effect there: {idle}." if idle else "",
+                )
+            elif key in config:
+                remedy = {
+                    "observer": f"Only an axis whose target is zero uses {given}.",
+                    "admittance": f"These have no effect under it: {given}.",
+                }.get(values[key] if gains else "", "")
                 yield Finding(Level.NOTE, f"{runs}, as `{key}` says.", remedy)
             elif values[key] != "pi" or kind == "moment":
                 yield Finding(Level.NOTE, f"{runs}, which is the default.")
-            elif controller.drive != "effort":
-                yield Finding(Level.NOTE, f"{runs}, the default on a {controller.drive} drive.")
             else:
                 yield Finding(
                     Level.NOTE,
                     f"{runs}, not the Active Observer, because the configuration gives {given}.",
-                    f"Any of PI's gains chooses it, even at its default value. Set `{key}` to `pi` "
-                    "or `observer` to choose yourself.",
+                    f"Any of PI's gains chooses it, even at its default value. Set `{key}` to "
+                    "`pi`, `observer` or `admittance` to choose yourself.",
                 )
 
 
@@ -196,7 +205,12 @@ def check_interfaces(controller: Controller, tree: Tree) -> Iterator[Finding]:
             f"{joint}/velocity (state)",
         ]
     for section in controller.force_sensors:
-        if not controller.config.get(f"ros.{section}.topic"):
+        if controller.config.get(f"{section}.source") == "joint_torques":
+            arm = [
+                joint for joint in controller.robot.joints if joint not in controller.base_joints
+            ]
+            claimed += [f"{joint}/effort (state)" for joint in arm]
+        elif not controller.config.get(f"ros.{section}.topic"):
             claimed.append(
                 f"{controller.config.get(f'ros.{section}.interface', section)}/force.x (state)"
             )
@@ -250,6 +264,15 @@ def check_start(controller: Controller, start: Array, origin: str) -> Iterator[F
     )
     signals = {signal.name for signal in controller.signals}
     width = _values(controller)["singularity.width"]
+    for task in controller.tasks:
+        if f"{task}.softened" in signals and controller.signal(f"{task}.softened")[0]:
+            actual = ", ".join(f"{each:.3g}" for each in controller.signal(f"{task}.stiffness"))
+            yield Finding(
+                Level.WARNING,
+                f"In {origin}, `{task}` is softer than `{task}.stiffness` asks: {actual}.",
+                "A joint with so little inertia would ring at that stiffness. Give "
+                "`motor_inertia`, which is most of a wrist's.",
+            )
     for task, frame in _task_frames(controller).items():
         if f"{task}.singularity" not in signals or _freedom(controller, frame) < 6:
             continue

@@ -17,6 +17,8 @@ MAX_SHAKING = 0.15
 BANDWIDTH = 6.0
 """rad/s at most of the tasks and the observer, on an effort drive. An arm whose rotors and lag are
 not yet known may ring at its usual gains."""
+# So soft a loop needs more help against friction than `init` gives, or the joints stick and slip.
+_FRICTION = {"friction.gain": 0.8, "friction.lookahead": 0.016}
 _MOVED = 0.02  # rad or m since the plan was made
 _BRAKING = 0.6  # s
 
@@ -53,9 +55,14 @@ def perform(link: Link, read: Reader, plan: Plan, done: Performance) -> Steps:
     forces = {name: _force(link, name) for name in plan.controller.force_sensors}
     loops = (plan.task, plan.posture, "observer") if plan.controller.drive == "effort" else ()
     gains = {f"{name}.bandwidth": plan.settings[f"{name}.bandwidth"] for name in loops if name}
+    gentle = {key: np.minimum(value, BANDWIDTH) for key, value in gains.items()}
+    if loops:  # At so low a bandwidth, all the damping is needed and does no harm.
+        gentle |= {f"{plan.task}.damping_ratio": 1.0, f"{plan.task}.stiffening": 1.0}
+        gentle |= {"observer.bandwidth": BANDWIDTH, **_FRICTION}
+        gains = {key: plan.settings[key] for key in gentle}
     try:
-        for key, value in gains.items():
-            link.set_parameter(key, np.minimum(value, BANDWIDTH))
+        for key, value in gentle.items():
+            link.set_parameter(key, value)
         for sweep in plan.sweeps:
             began = link.time
             yield from _sweep(link, read, plan, sweep, forces)

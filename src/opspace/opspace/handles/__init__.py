@@ -14,7 +14,7 @@ from opspace.handles.frame import (
     PositionTask,
 )
 from opspace.handles.guided import GuidedTask
-from opspace.handles.joints import MidRangeTask, PostureTask
+from opspace.handles.joints import JointImpedanceTask, MidRangeTask, PostureTask
 from opspace.task import Task, TaskOwner
 from opspace_core import unknown_name
 
@@ -29,6 +29,7 @@ __all__ = [
     "Grasp",
     "GuidedTask",
     "ImpedanceTask",
+    "JointImpedanceTask",
     "MidRangeTask",
     "MotionForceTask",
     "OrientationTask",
@@ -49,6 +50,7 @@ HANDLES: dict[str, type[Task]] = {
     "cylindrical": CylindricalTask,
     "guided": GuidedTask,
     "impedance": ImpedanceTask,
+    "joint_impedance": JointImpedanceTask,
     "mid_range": MidRangeTask,
     "motion_force": MotionForceTask,
     "orientation": OrientationTask,

@@ -13,6 +13,20 @@ class PostureTask(Task):
         return self.signal("reference")
 
 
+class JointImpedanceTask(Task):
+    """`type: joint_impedance`. It takes `set_joints`."""
+
+    @property
+    def reference(self) -> Array:
+        """The trajectory's joint positions (rad or m)."""
+        return self.signal("reference")
+
+    @property
+    def stiffness(self) -> Array:
+        """Of each joint, after any softening (N m/rad or N/m)."""
+        return self.signal("stiffness")
+
+
 class MidRangeTask(Task):
     """`type: mid_range`. It takes no targets."""
 

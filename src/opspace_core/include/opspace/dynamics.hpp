@@ -26,6 +26,9 @@ class Dynamics {
 
   void update(const JointVector& q, const JointVector& v, const Vector3& gravity);
 
+  /// Adds a point mass at `payload.center` in the frame, in the place of any earlier one.
+  void set_payload(int frame, const Payload& payload);
+
   /// A, motor inertia included.
   const JointMatrix& inertia() const { return inertia_; }
   /// b + g.
@@ -63,6 +66,8 @@ class Dynamics {
   void add_own_load(int body);
 
   Model model_;
+  Body loaded_;  // The body that carries the payload, with it.
+  int loaded_index_ = -1;
   std::vector<BodyState> states_;
   std::vector<Load> loads_;
   /// A point on the robot. About the root's origin, a base that has driven far would lose digits.

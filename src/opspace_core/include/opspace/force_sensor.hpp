@@ -10,8 +10,15 @@ namespace opspace {
 class ForceSensor {
  public:
   static int declare_stale_fault(const Setup& setup);
-  void declare(const Setup& setup);
+  static int declare_limit_fault(const Setup& setup);
+  /// An `estimated` wrench comes without the weight of the tool and of any payload.
+  void declare(const Setup& setup, bool estimated);
   void reset();
+  /// From now on its silence is a fault, as if it had spoken.
+  void expect() { expected_ = true; }
+  bool expected() const { return expected_; }
+  /// A load on top of the tool, with its centre in the sensor's frame.
+  void carry(const Payload& payload) { payload_ = payload; }
   /// Returns a fault code, or zero. While a task `uses` it, silence is a fault from the start.
   int update(const Vector6& sample, const Dynamics& dynamics, const Vector3& gravity, double period,
              bool used);
@@ -30,6 +37,9 @@ class ForceSensor {
   bool changing() const { return unchanged_for_ <= timeout_; }
   int frame() const { return frame_; }
   const Pose& pose() const { return pose_; }
+  /// The delay of its filter, and of its source.
+  double lag() const { return 1 / (2 * kPi * cutoff_) + source_lag_; }
+  void set_source_lag(double lag) { source_lag_ = lag; }
   double max_force() const { return max_force_; }
   double max_moment() const { return max_moment_; }
   int stale_fault() const { return stale_fault_; }
@@ -47,7 +57,9 @@ class ForceSensor {
   Pose pose_;
   Vector6 net_, filtered_, rough_mean_, mean_, last_sample_, last_step_;
   double samples_ = 0, age_ = 0, unchanged_for_ = 0, noisiness_ = 0;
-  bool fresh_ = false;
+  bool fresh_ = false, expected_ = false, estimated_ = false;
+  double source_lag_ = 0;
+  Payload payload_;
 };
 
 }  // namespace opspace

@@ -58,6 +58,8 @@ struct Outcome {
   double depth = kInfinity;
   /// From 0 to 1: the fraction of its progress that it gave up to the limits.
   double slowdown = 0;
+  /// Whether a limit held the joints back.
+  bool limited = false;
   /// How long the drives would take to stop the joints.
   double stopping_time = 0;
   /// W = N A⁻¹, the inverse inertia that higher tasks left it. Empty if they took nothing.

@@ -17,6 +17,9 @@ struct Sensors {
   Vector3 acceleration = Vector3::Constant(kNaN);
   /// As many as the configuration's `load_cells`.
   JointVector load_cells;
+  /// What each joint's torque sensor applies to its link. Empty unless a force sensor has them for
+  /// its `source`.
+  JointVector effort;
 };
 
 struct Command {

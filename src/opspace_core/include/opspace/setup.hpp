@@ -104,6 +104,9 @@ struct Settings {
   std::vector<int> arm_joints, base_joints;
   bool planar_base = false;                ///< The base joints are x, y and yaw, in that order.
   std::vector<std::string> force_sensors;  ///< Their sections, in the order of the inputs.
+  /// Of each force sensor: whether it is estimated from the joints' torques, and has no input.
+  std::vector<bool> from_joint_torques;
+  bool reads_joint_torques = false;  ///< Whether any is.
   int load_cells = 0;
   JointVector lower, upper, velocity_limit, effort_limit;
   double base_period = 0.005;  ///< Between the base's commands: a whole number of ticks.
@@ -129,6 +132,9 @@ class Setup {
   std::string key(const std::string& name) const { return prefix_ + name; }
   /// Whether the configuration has this key, or a section of this name.
   bool has(const std::string& name) const;
+
+  /// The configured value of a parameter that has been declared, or null.
+  const Value* declared(const std::string& name) const;
 
   void number(const std::string& name, double& value, Range range, const std::string& unit,
               const std::string& help, Change change = Change::kLive) const;

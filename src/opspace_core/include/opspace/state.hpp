@@ -31,6 +31,9 @@ struct State {
   JointVector measured_q, measured_v;
   Vector3 gravity;  ///< In the root frame.
   Dynamics dynamics;
+  /// The part of the gravity effort that is due to a load declared at run time.
+  JointVector payload_effort;
+  double lag = 0;  ///< From a command to its measured effect.
   /// A⁻¹ of the arm's joints, with zeros for the base's.
   JointMatrix inverse_inertia;
   std::vector<ForceSensor> force_sensors;

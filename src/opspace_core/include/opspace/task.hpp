@@ -36,6 +36,8 @@ struct Intent {
   JointVector feed_forward;
   /// Jᵀ f of measured contact forces, robot on surface, which are therefore no disturbance.
   JointVector contact;
+  /// The part of that which a task yields to. An arm with servos of its own does not by itself.
+  JointVector yielding;
   /// A task integrates a force error away. Disturbance and friction compensation then rest at
   /// joints that stand still, or they would hunt against stiction together with the task.
   bool integrating = false;
@@ -60,6 +62,9 @@ class Task {
   virtual void advance(const State& state, Intent& intent) = 0;
   /// Give the rows that `advance` led to. The solver may ask several times in a tick.
   virtual void demand(Hierarchy& hierarchy) const = 0;
+  /// In a fault: adds what must go on, such as a grip. Returns a bit for each force sensor whose
+  /// force the arm must not back away from.
+  virtual unsigned keep_hold(Intent&) const { return 0; }
   /// True if the task must yield to forces that no sensor sees, or rejects them in its own way.
   /// The disturbance observer then stays out.
   virtual bool excludes_observer() const { return false; }

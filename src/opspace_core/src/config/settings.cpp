@@ -131,6 +131,15 @@ void read_settings(const Setup& setup, Settings& settings) {
     sensors.insert(sensors.begin(), "force_sensor");
   }
   if (sensors.size() > kMaxForceSensors) setup.refuse("force_sensors", "at most 8 are possible");
+  for (const std::string& sensor : sensors) {
+    const bool estimated =
+        setup.section(sensor).choice(
+            "source", {"sensor", "joint_torques"}, 0,
+            "Where the wrench comes from: a force sensor at `frame`, or an estimate from the "
+            "torques that the joints measure at their links.") == 1;
+    settings.from_joint_torques.push_back(estimated);
+    settings.reads_joint_torques |= estimated;
+  }
 
   double load_cells = 0;
   setup.number("load_cells", load_cells, {0, kMaxJoints}, "", "How many load cells are read.",

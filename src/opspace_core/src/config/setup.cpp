@@ -45,6 +45,11 @@ bool Setup::has(const std::string& name) const {
          (next != config_.end() && starts_with(next->first, key(name) + "."));
 }
 
+const Value* Setup::declared(const std::string& name) const {
+  const int index = find_name(declarations_.parameters, key(name));
+  return index < 0 ? nullptr : &declarations_.parameters[index].value;
+}
+
 const Value& Setup::declare(const std::string& name, Parameter parameter) const {
   parameter.name = key(name);
   if (find_name(declarations_.parameters, parameter.name) >= 0)

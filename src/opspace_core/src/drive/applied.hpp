@@ -17,6 +17,8 @@ struct Applied {
   JointVector position, velocity;
   JointVector acceleration;   ///< As solved.
   JointVector base_velocity;  ///< One a base joint.
+  /// What left the controller, with any correction of drift; and its integral.
+  JointVector sent_velocity, sent_position;
   bool in_fault = false;
 };
 

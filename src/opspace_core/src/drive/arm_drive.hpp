@@ -1,4 +1,4 @@
-// What the arm's joints take as their command. No other part of the tick asks which it is.
+// What the arm's joints take as their command: the one interface that limits and supervision see.
 #pragma once
 
 #include "drive/applied.hpp"

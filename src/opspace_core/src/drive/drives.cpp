@@ -15,7 +15,7 @@ Drives::Drives(const Setup& setup, const JointVector& motor_inertia, bool exclud
   const JointVector zero = JointVector::Zero(setup.model.size());
   const JointVector still = JointVector::Zero(settings_.base_joints.size());
   command_ = {zero, zero, zero, still};
-  applied_ = {zero, zero, zero, false, zero, zero, zero, still};
+  applied_ = {zero, zero, zero, false, zero, zero, zero, still, zero, zero};
   setup.remember(command_, applied_);
 }
 

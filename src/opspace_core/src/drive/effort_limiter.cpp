@@ -23,7 +23,7 @@ void EffortLimiter::reset(const State& state, const JointVector* command, JointV
   applied = JointVector::Zero(gravity.size());
   backlog_ = saturated_ = 0;
   for (const int i : settings_->arm_joints) {
-    const double added = hardware_adds_gravity_ ? gravity[i] : 0;
+    const double added = hardware_adds_gravity_ ? gravity[i] - state.payload_effort[i] : 0;
     const double limit = settings_->effort_limit[i];
     command_[i] = std::clamp(command ? (*command)[i] : gravity[i] - added, -limit, limit);
     applied[i] = command_[i] + added;
@@ -50,7 +50,8 @@ void EffortLimiter::apply(const State& state, JointVector& wanted, JointVector& 
   const double period = 0.999 / settings_->rate;
   fraction = 1;
   for (const int i : joints) {
-    const double added = hardware_adds_gravity_ ? state.dynamics.gravity_effort()[i] : 0;
+    const double added =
+        hardware_adds_gravity_ ? state.dynamics.gravity_effort()[i] - state.payload_effort[i] : 0;
     applied[i] = added;
     wanted[i] = std::clamp(std::clamp(wanted[i], -limit[i], limit[i]) - added, -limit[i], limit[i]);
     const double step = std::abs(wanted[i] - command_[i]), allowed = rate_limit_[i] * period;

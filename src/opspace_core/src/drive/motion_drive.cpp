@@ -22,7 +22,9 @@ void MotionDrive::reset(const State& state, const JointVector* /*effort*/, bool 
     keep = keep && std::abs(applied.position[i] - state.q[i]) <= max_error_;
   if (!keep) {
     applied.position = state.q;
+    applied.sent_position = state.q;
     applied.velocity.setZero();
+    applied.sent_velocity.setZero();
   }
   command.position = applied.position;
 }
@@ -33,8 +35,8 @@ void MotionDrive::describe(const State& /*state*/, DriveAbility& ability) const 
 
 void MotionDrive::constrain(const State& state, const Intent& intent, Bounds& bounds,
                             JointVector& drift) {
-  // No real mass feels the net force, so the model's must.
-  multiply(state.inverse_inertia, intent.feed_forward - intent.contact, drift);
+  // No real mass feels the force that a task yields to, so the model's must.
+  multiply(state.inverse_inertia, -intent.yielding, drift);
   for (const int i : settings_.arm_joints) {
     double* row = bounds.add(-max_acceleration_[i], max_acceleration_[i], Bounds::Kind::kHard);
     std::fill_n(row, bounds.joints(), 0.0);
@@ -42,8 +44,11 @@ void MotionDrive::constrain(const State& state, const Intent& intent, Bounds& bo
   }
 }
 
-void MotionDrive::command(const State& state, const Intent& /*intent*/,
-                          const JointVector& acceleration, Command& wanted) {
+void MotionDrive::command(const State& state, const Intent& intent, const JointVector& acceleration,
+                          Command& wanted) {
+  // Chasing an encoder's last counts would shake a hard contact.
+  constexpr double kDeadBand = 5e-4;  // rad
+  dead_band_ = intent.integrating ? kDeadBand : 0;
   for (const int i : settings_.arm_joints) {
     wanted.velocity[i] = state.v[i] + state.period * acceleration[i];
     if (std::abs(state.q[i] - state.measured_q[i]) > max_error_) wanted.fault = fault_;
@@ -53,7 +58,8 @@ void MotionDrive::command(const State& state, const Intent& /*intent*/,
 void MotionDrive::fall_back(const State& /*state*/, Command& wanted) { wanted.velocity.setZero(); }
 
 void MotionDrive::send(const State& state, Command& command, Applied& applied) {
-  constexpr double kDriftRate = 10;  // 1/s: how briskly velocity commands make up lost distance.
+  // How briskly velocity commands make up lost distance, beyond what the lag explains.
+  const double drift_rate = std::min(10.0, 0.3 / state.lag);
   double fraction = 1;
   for (const int i : settings_.arm_joints) {
     const double change = std::abs(command.velocity[i] - applied.velocity[i]);
@@ -64,11 +70,18 @@ void MotionDrive::send(const State& state, Command& command, Applied& applied) {
     const double limit = settings_.velocity_limit[i];
     double &position = applied.position[i], &velocity = applied.velocity[i];
     velocity = std::clamp(velocity + fraction * (command.velocity[i] - velocity), -limit, limit);
-    const double drift = corrects_drift_ && !command.fault ? position - state.measured_q[i] : 0;
+    const double drift =
+        corrects_drift_ && !command.fault
+            ? position - (state.lag - state.period) * velocity - state.measured_q[i]
+            : 0;
     const double next = position + state.period * velocity;
     if (std::abs(range_.excess(i, next)) <= std::abs(range_.excess(i, position))) position = next;
     command.position[i] = position;
-    command.velocity[i] = std::clamp(velocity + kDriftRate * drift, -limit, limit);
+    command.velocity[i] =
+        std::clamp(velocity + drift_rate * slew(drift, 0, dead_band_), -limit, limit);
+    applied.sent_velocity[i] = command.velocity[i];
+    applied.sent_position[i] =
+        corrects_drift_ ? applied.sent_position[i] + state.period * command.velocity[i] : position;
   }
   for (const int i : settings_.base_joints) command.position[i] = state.q[i];
 }

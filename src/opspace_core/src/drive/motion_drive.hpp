@@ -29,6 +29,7 @@ class MotionDrive final : public ArmDrive {
   int fault_ = 0;
   double max_error_ = 0.2;
   JointVector max_acceleration_;
+  double dead_band_ = 0;
 };
 
 }  // namespace opspace

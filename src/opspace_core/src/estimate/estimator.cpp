@@ -11,7 +11,7 @@ Estimator::Estimator(const Setup& setup)
   for (JointVector* vector :
        {&state.q, &state.v, &state.measured_q, &state.measured_v, &state.acceleration,
         &state.last_effort, &state.residual, &state.disturbance, &state.recent_speed, &state.moving,
-        &state.stiction, &state.base_acceleration, &mean_speed_}) {
+        &state.stiction, &state.base_acceleration, &state.payload_effort, &mean_speed_}) {
     vector->setZero(size);
     setup.remember(*vector);
   }
@@ -27,13 +27,16 @@ Estimator::Estimator(const Setup& setup)
                "The joint velocities that the law acts on.");
   state.force_sensors.resize(settings_.force_sensors.size());
   for (std::size_t i = 0; i < state.force_sensors.size(); ++i)
-    state.force_sensors[i].declare(setup.section(settings_.force_sensors[i]));
+    state.force_sensors[i].declare(setup.section(settings_.force_sensors[i]),
+                                   settings_.from_joint_torques[i]);
   clock_.declare(setup);
+  lag_.declare(setup);
+  external_.declare(setup);
   if (setup.has("apparent_gravity")) gravity_.emplace(setup.section("apparent_gravity"));
   residual_.emplace(setup, state.dynamics.motor_inertia);
   setup.remember(state.period, state.readings, state.readable, state.gravity,
                  state.dynamics.motor_inertia, state.damping_confirmed, state.base_command,
-                 base_ticks_, base_velocity_);
+                 base_ticks_, base_velocity_, state.lag, payload_);
   update_dynamics();
 }
 
@@ -44,7 +47,14 @@ bool Estimator::plausible(const JointVector& q, const JointVector& v) const {
 }
 
 void Estimator::update_dynamics() {
+  if (payload_frame_ >= 0) state_.dynamics.set_payload(payload_frame_, payload_);
   state_.dynamics.update(state_.q, state_.v, state_.gravity);
+  if (payload_.mass > 0) {
+    FrameState load;
+    state_.dynamics.frame_state(payload_frame_, load, payload_.center);
+    state_.payload_effort =
+        load.jacobian.topRows<3>().transpose().lazyProduct(-payload_.mass * state_.gravity);
+  }
   invert_inertia(state_.dynamics.inertia(), units_, state_.inverse_inertia);
 }
 
@@ -59,6 +69,9 @@ const State& Estimator::reset(const JointVector& q, const JointVector& v, bool k
     vector->setZero();
   for (int i = 0; i < base_velocity_.size(); ++i) base_velocity_[i] = v[settings_.base_joints[i]];
   clock_.reset();
+  if (!keep) lag_.reset();
+  state_.lag = lag_.lag();
+  external_.reset(state_);
   if (gravity_) state_.gravity = gravity_->reset(keep);
   for (ForceSensor& sensor : state_.force_sensors) sensor.reset();
   update_dynamics();
@@ -87,10 +100,13 @@ const State& Estimator::update(const Sensors& readings, const Applied& applied,
     residual_->update(state_, applied, intent.contact, adapts_);
     state_.measured_q = state_.q;
     state_.measured_v = state_.v;
+    lag_.update(state_, applied, settings_.arm_joints);
+    state_.lag = lag_.lag();
     follow_commands(applied);
     watch_motion(applied);
     if (gravity_) state_.fault = gravity_->update(readings, state_.period, state_.gravity);
     update_dynamics();
+    external_.update(state_, applied, settings_.arm_joints);
     read_force_sensors(intent.sensors_used);
   } else {
     residual_->interrupt();
@@ -139,11 +155,63 @@ void Estimator::watch_motion(const Applied& applied) {
 void Estimator::read_force_sensors(unsigned used) {
   const auto& samples = state_.readings.wrenches;
   for (int i = 0; i < static_cast<int>(state_.force_sensors.size()); ++i) {
-    const Vector6 sample = i < samples.cols() ? Vector6(samples.col(i)) : Vector6::Constant(kNaN);
+    Vector6 sample = i < samples.cols() ? Vector6(samples.col(i)) : Vector6::Constant(kNaN);
+    if (settings_.from_joint_torques[i]) {
+      sample = external_.wrench(state_, state_.force_sensors[i].frame(), settings_.arm_joints);
+      state_.force_sensors[i].set_source_lag(external_.lag());
+    }
     const int fault = state_.force_sensors[i].update(sample, state_.dynamics, state_.gravity,
                                                      state_.period, used >> i & 1U);
     if (state_.fault == 0) state_.fault = fault;
   }
+}
+
+void Estimator::declare_payload(const Setup& setup, int frame) {
+  const Model& model = setup.model;
+  if (!state_.force_sensors.empty() && model.moves(state_.force_sensors[0].frame()))
+    frame = state_.force_sensors[0].frame();
+  payload_frame_ =
+      setup.frame("payload_frame", frame,
+                  "The frame that carries a payload, and in which its centre is given. The default "
+                  "is the first force sensor's, or else the first task's.");
+  setup
+      .request("payload", {4},
+               "The mass of a load that has been picked up, and its centre in `payload_frame`. It "
+               "replaces the last one.",
+               [this](Values values) { return set_payload(values); })
+      .needs_reset = false;
+}
+
+Refusal Estimator::set_payload(Values values) {
+  const Model& model = state_.dynamics.model();
+  if (payload_frame_ < 0 || !model.moves(payload_frame_))
+    return "configure a 'payload_frame' that the joints move";
+  if (values[0] < 0 || values[0] > 1e5) return "the mass must be from 0 to 100,000 kg";
+  if (values.tail<3>().norm() > 100) return "the centre lies over 100 m from the frame";
+  payload_ = {values[0], values.tail<3>()};
+  state_.payload_effort.setZero();
+  const Place& carrier = model.place(payload_frame_);
+  const Vector3 center = carrier.pose.position + carrier.pose.rotation * payload_.center;
+  // Of the sensors on that body, the first carries the load. Another may be a handle's.
+  for (ForceSensor& sensor : state_.force_sensors) {
+    const Place& place = model.place(sensor.frame());
+    if (place.body != carrier.body) continue;
+    sensor.carry({payload_.mass, place.pose.rotation.transpose() * (center - place.pose.position)});
+    break;
+  }
+  return nullptr;
+}
+
+unsigned Estimator::expected_sensors() const {
+  unsigned sensors = 0;
+  for (std::size_t i = 0; i < state_.force_sensors.size(); ++i)
+    sensors |= unsigned{state_.force_sensors[i].expected()} << i;
+  return sensors;
+}
+
+void Estimator::expect_sensors(unsigned sensors) {
+  for (std::size_t i = 0; i < state_.force_sensors.size(); ++i)
+    if (sensors >> i & 1U) state_.force_sensors[i].expect();
 }
 
 Refusal Estimator::tare(unsigned loaded_sensors) {

@@ -5,6 +5,8 @@
 
 #include "estimate/apparent_gravity.hpp"
 #include "estimate/clock.hpp"
+#include "estimate/external_effort.hpp"
+#include "estimate/lag.hpp"
 #include "estimate/residual.hpp"
 #include "opspace/task.hpp"
 
@@ -27,6 +29,12 @@ class Estimator {
 
   /// Tasks that must yield would be upset by a model that adapts to what they yield to.
   void keep_model_fixed() { adapts_ = false; }
+  /// Declares the request "payload". Without a force sensor, it is taken at `frame`, if that is
+  /// set.
+  void declare_payload(const Setup& setup, int frame);
+  /// A bit for each force sensor whose silence is a fault; and making it so again after a reset.
+  unsigned expected_sensors() const;
+  void expect_sensors(unsigned sensors);
   Refusal tare(unsigned loaded_sensors);
   const State& state() const { return state_; }
 
@@ -34,6 +42,7 @@ class Estimator {
   void follow_commands(const Applied& applied);
   void predict_base(const Applied& applied);
   void watch_motion(const Applied& applied);
+  Refusal set_payload(Values values);
   void read_force_sensors(unsigned used);
 
   const Settings& settings_;
@@ -42,6 +51,10 @@ class Estimator {
   Clock clock_;
   std::optional<ApparentGravity> gravity_;
   std::optional<ResidualEstimator> residual_;
+  LagEstimator lag_;
+  ExternalEffort external_;
+  Payload payload_;
+  int payload_frame_ = -1;
   bool adapts_ = true;
   int readings_fault_ = 0, base_ticks_ = 0;
   JointVector base_velocity_, mean_speed_;

@@ -16,7 +16,13 @@ int ForceSensor::declare_stale_fault(const Setup& setup) {
   return setup.fault("force_sensor_stale", "A force sensor fell silent or froze.");
 }
 
-void ForceSensor::declare(const Setup& setup) {
+int ForceSensor::declare_limit_fault(const Setup& setup) {
+  return setup.fault("force_limit", "A contact force or moment passed its limit.",
+                     Reaction::kRelax);
+}
+
+void ForceSensor::declare(const Setup& setup, bool estimated) {
+  estimated_ = estimated;
   const double rate = setup.settings.rate;
   frame_ = setup.frame("frame", {}, "The frame at which, and in whose axes, the sensor reports.");
   if (setup.flag("tool_from_urdf", false,
@@ -44,8 +50,7 @@ void ForceSensor::declare(const Setup& setup) {
   setup.signal("wrench", filtered_.data(), 6, "N, N m",
                "Surface on robot in the sensor's frame: filtered, without bias and tool weight.");
   stale_fault_ = declare_stale_fault(setup);
-  limit_fault_ =
-      setup.fault("force_limit", "A contact force or moment passed its limit.", Reaction::kRelax);
+  limit_fault_ = declare_limit_fault(setup);
   setup.remember(*this);
   reset();
 }
@@ -53,7 +58,7 @@ void ForceSensor::declare(const Setup& setup) {
 void ForceSensor::reset() {
   net_ = filtered_ = rough_mean_ = mean_ = last_sample_ = last_step_ = Vector6::Zero();
   samples_ = age_ = unchanged_for_ = noisiness_ = 0;
-  fresh_ = false;
+  fresh_ = expected_ = false;
 }
 
 // A real sensor's noise makes its readings zigzag. If they did, and then stop changing, it has
@@ -73,15 +78,18 @@ void ForceSensor::watch_for_freezing(const Vector6& sample, double period) {
 
 int ForceSensor::update(const Vector6& sample, const Dynamics& dynamics, const Vector3& gravity,
                         double period, bool used) {
-  const bool expected = used || samples_ > 0;
+  const bool expected = used || expected_;
   pose_ = dynamics.pose(frame_);
   const bool valid = (sample.array().abs() < kLargestSample).all();
   if (valid) {
+    expected_ = true;
     watch_for_freezing(sample, period);
-    const Vector3 weight = tool_mass_ * (pose_.rotation.transpose() * gravity);
+    const Vector3 down =
+        estimated_ ? Vector3::Zero() : Vector3(pose_.rotation.transpose() * gravity);
     Vector6 weightless = sample;
-    weightless.head<3>() -= weight;
-    weightless.tail<3>() -= tool_center_.cross(weight);
+    weightless.head<3>() -= (tool_mass_ + payload_.mass) * down;
+    weightless.tail<3>() -=
+        (tool_mass_ * tool_center_ + payload_.mass * payload_.center).cross(down);
     net_ = weightless - bias_;
     if (++samples_ == 1) notch_.reset(filtered_ = net_);
     // In two stages, so that the vibration of a running tool does not get into the tare.

@@ -1,12 +1,17 @@
 // What a force law is told about one axis, and what it asks for.
 #pragma once
 
+#include <algorithm>
+
 #include "opspace/types.hpp"
 
 namespace opspace {
 
 /// Forces are robot on surface; everything is along the axis.
 struct AxisState {
+  /// From 0 to 1: how far sticking joints matter, beside forces of the size of `threshold`.
+  double stuck(double threshold) const { return std::min(stiction / threshold, 1.0); }
+
   double force;
   double velocity;
   double displacement;  ///< Since the last tick.
@@ -14,6 +19,15 @@ struct AxisState {
   bool sensor_changing;
   double raw_force;  ///< Without the sensor's filters.
   double stiction;   ///< See State::stiction_along.
+  double lag;        ///< From a command to the force that the law then sees.
+  bool servo;        ///< The arm has servos of its own, so the motion here is its command.
+  /// For an axis that is never loaded, and so cannot measure its compliance.
+  double guessed_compliance = 0;
+};
+
+/// The motion control that an axis has out of contact, and under the admittance law.
+struct MotionLoop {
+  double bandwidth, damping_ratio, max_acceleration;
 };
 
 struct AxisDemand {

@@ -18,7 +18,7 @@ constexpr double kMostRetreats = 3, kRetreatMemory = 5;  // s
 ForceAxisSettings ForceAxisSettings::for_forces() { return {0.005, 0.2, 0.02, 0.005, 2.0, 0.15}; }
 ForceAxisSettings ForceAxisSettings::for_moments() { return {0.05, 0.5, 0.2, 0.05, 0.1, 1.0}; }
 
-void ForceAxisSettings::declare(const Setup& setup, bool moments) {
+void ForceAxisSettings::declare(const Setup& setup, bool moments, Law usual) {
   const std::string kind = moments ? "moment" : "force", prefix = moments ? "angular_" : "";
   const std::string length = moments ? "rad" : "m";
   const double rate = setup.settings.rate;
@@ -35,13 +35,22 @@ void ForceAxisSettings::declare(const Setup& setup, bool moments) {
                    ", or at half the target if that is less, and ends at half of that.");
   setup.number(prefix + "contact_speed", contact_speed, kPositive, length + "/s",
                "The fastest that a " + kind + " axis follows a surface.");
-  bool tuned_for_pi = moments || !setup.settings.takes_efforts();
   for (const char* gain : {"_proportional", "_integral", "_damping", "_target_bandwidth"})
-    tuned_for_pi = tuned_for_pi || setup.has(kind + gain);
-  observer = setup.choice(kind + "_law", {"observer", "pi"}, tuned_for_pi,
-                          "In contact: an Active Observer that estimates the stiffness, or PI, "
-                          "which is the default if one of its gains is given. An axis whose target "
-                          "is zero always uses PI.") == 0;
+    if (setup.has(kind + gain)) usual = Law::kPi;
+  if (!setup.settings.takes_efforts()) usual = Law::kAdmittance;
+  law = static_cast<Law>(
+      setup.choice(kind + "_law", {"observer", "pi", "admittance"}, static_cast<int>(usual),
+                   "The law in contact. `admittance` needs no tuning, and is the one that position "
+                   "and velocity drives always run. `observer` is Park's Active Observer. Giving a "
+                   "gain of `pi` makes that law the default."));
+  if (!setup.settings.takes_efforts()) law = Law::kAdmittance;
+  setup.number(kind + "_rate", this->rate, {0, rate / 10, true}, "1/s",
+               "Under `admittance` on an effort drive: the rate at which an error decays on a hard "
+               "contact.");
+  max_stiffness = moments ? 500 : 2e5;
+  setup.number(prefix + "max_stiffness", max_stiffness, kPositive, moments ? "N m/rad" : "N/m",
+               "On a position or velocity drive: the hardest contact to be expected, in series "
+               "with the arm. The gains start from it.");
   settling_time = std::max(settling_time, 13 * ObserverLaw::kSettled / rate);
   setup.number(kind + "_settling_time", settling_time, {4 * ObserverLaw::kSettled / rate, 10}, "s",
                "Of the observer's step response, to within 2%. All its gains follow from this.");
@@ -58,14 +67,15 @@ void ForceAxisSettings::declare(const Setup& setup, bool moments) {
 }
 
 ForceAxis::Faults ForceAxis::declare_faults(const Setup& setup) {
-  return {
-      0,
-      setup.fault("no_contact", "An approach found no surface."),
-      setup.fault("contact_lost", "Contact was lost and not found again."),
-      setup.fault("blocked", "An approach was stopped by something the sensor missed.",
-                  Reaction::kRelax),
-      ForceSensor::declare_stale_fault(setup),
-      setup.fault("contact_chatter", "A contact is too hard and elastic for the loop's delay.")};
+  return {0,
+          setup.fault("no_contact", "An approach found no surface."),
+          setup.fault("contact_lost", "Contact was lost and not found again."),
+          setup.fault("blocked", "An approach was stopped by something the sensor missed.",
+                      Reaction::kRelax),
+          ForceSensor::declare_stale_fault(setup),
+          setup.fault("contact_chatter", "A contact is too hard and elastic for the loop's delay."),
+          declare_oscillation_fault(setup),
+          setup.fault("force_runaway", "A force stayed far above its target.", Reaction::kRelax)};
 }
 
 void ForceAxis::take_over(double lag, double velocity, const ForceAxisSettings& settings) {
@@ -80,7 +90,9 @@ void ForceAxis::take_over(double lag, double velocity, const ForceAxisSettings& 
 }
 
 void ForceAxis::enter(Phase phase, const AxisState& state) {
-  if (phase_ == Phase::kImpact || phase_ == Phase::kContact) lag_ = speed_ = 0;
+  const bool landing = phase_ == Phase::kImpact && phase == Phase::kContact;
+  if (phase_ >= Phase::kImpact && !(yields_ && landing)) lag_ = speed_ = 0;
+  if (!landing) admittance_.start(state, bounces_);
   phase_ = phase;
   time_in_phase_ = travel_ = blind_travel_ = integral_ = 0;
   reference_ = half_smoothed_ = state.force;
@@ -102,6 +114,8 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
   }
   if (turned) {
     had_contact_ = false;
+    oscillation_ = {};
+    bounces_ = 0;
     enter(Phase::kApproach, state);
   }
   // Within the band that vibration spans, the smoothed force decides.
@@ -123,6 +137,11 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
     if (++retreats_ > kMostRetreats) trouble_ = Trouble::kChatter;
     enter(Phase::kApproach, state);
   } else if (time_apart_ > kLongestBounce) {
+    constexpr double kShortContact = 1;  // s
+    constexpr int kMostBounces = 4;
+    bounces_ = time_touching_ > kShortContact ? 0 : bounces_ + overshot_;
+    overshot_ = false;
+    if (bounces_ > kMostBounces) trouble_ = Trouble::kOscillation;
     had_contact_ = had_contact_ || time_touching_ > kLongestBounce;
     enter(Phase::kApproach, state);
   } else if (phase_ == Phase::kImpact && !apart &&
@@ -152,9 +171,64 @@ AxisDemand ForceAxis::press(double target, const AxisState& state,
   return {(net - error) / state.mass - settings.damping * state.velocity, reference_};
 }
 
+double ForceAxis::stiffness() const {
+  if (phase_ != Phase::kContact) return 0;
+  if (!yields_) return law_.stiffness();
+  return direction_ == 0 ? 0 : 1 / std::max(admittance_.compliance(), 1e-7);
+}
+
+double ForceAxis::backoff() const {
+  if (phase_ != Phase::kContact) return 0;
+  return 1 - (yields_ ? admittance_.gain_fraction() : law_.guard().share());
+}
+
+// The admittance law moves the set point, which the motion loop follows as it did in the approach.
+AxisDemand ForceAxis::yield(double target, const AxisState& state,
+                            const ForceAxisSettings& settings, const MotionLoop& loop,
+                            double period) {
+  const bool apart = time_apart_ > 0;
+  speed_ = admittance_.speed(
+      target, state, apart,
+      {settings.threshold, settings.contact_speed, settings.max_stiffness, settings.rate, loop},
+      period);
+  // A bounce, or the edge of the work: come back no faster than the approach.
+  if (apart) speed_ = direction_ * std::min(direction_ * speed_, settings.approach_speed);
+  reference_ = admittance_.reference();
+  if (state.servo) return {(speed_ - state.velocity) / period, 0, true};
+  lag_ = slew(0, lag_ + speed_ * period, 4 * settings.max_lag);
+  // Joints that stick cannot ring their gears, so they get all the damping that the lag allows. A
+  // joint that breaks away then does not leap past the target.
+  constexpr double kStuckDamping = 0.7;  // Over the lag.
+  const double sliding = 2 * loop.damping_ratio * loop.bandwidth;
+  const double damping = sliding + state.stuck(settings.threshold) *
+                                       std::max(kStuckDamping / state.lag - sliding, 0.0);
+  // The damper does not follow the part of the set point's speed that only loads the spring. That
+  // would feed the force straight back, and ring a hard contact.
+  const double motion = apart ? speed_ : admittance_.motion();
+  return {loop.bandwidth * loop.bandwidth * lag_ + damping * (motion - state.velocity),
+          apart ? 0 : reference_ + admittance_.damping(), true};
+}
+
+// Whatever the law, a force that it does not hold is a fault.
+void ForceAxis::supervise(double target, const AxisState& state, const ForceAxisSettings& settings,
+                          double period) {
+  constexpr double kRunawayTime = 0.5;  // s
+  if (target == 0) return;
+  const double scale = std::max(std::abs(target), std::abs(reference()));
+  const double excess = direction_ * state.force - scale;
+  overshot_ = overshot_ || excess > 0.3 * scale;
+  runaway_time_ = excess > std::max(0.6 * scale, 3 * settings.threshold)
+                      ? runaway_time_ + period
+                      : std::max(runaway_time_ - period, 0.0);
+  if (runaway_time_ > kRunawayTime) trouble_ = Trouble::kRunaway;
+  if (oscillation_.update(state.force - reference(),
+                          std::max(0.35 * scale, 1.75 * settings.threshold), period))
+    trouble_ = Trouble::kOscillation;
+}
+
 AxisDemand ForceAxis::update(double target, bool touching, const AxisState& state,
-                             const ForceAxisSettings& settings, double bandwidth,
-                             double max_acceleration, double period) {
+                             const ForceAxisSettings& settings, const MotionLoop& loop,
+                             double period) {
   const ObserverLaw::Tuning tuning{settings.settling_time, settings.threshold,
                                    settings.contact_speed};
   lag_ -= state.displacement;
@@ -162,11 +236,19 @@ AxisDemand ForceAxis::update(double target, bool touching, const AxisState& stat
   time_in_phase_ += period;
   rest_ -= period;
   retreats_ *= 1 - period / kRetreatMemory;
-  uses_observer_ = settings.observer && target != 0;
+  uses_observer_ = settings.law == ForceAxisSettings::Law::kObserver && target != 0;
+  yields_ = settings.law == ForceAxisSettings::Law::kAdmittance;
   if (fresh_) law_.reset(state);
   fresh_ = false;
   law_.watch(state, phase_ == Phase::kContact ? target - reference_ : 0, tuning, period);
+  admittance_.watch(state, period);
   switch_phase(target, touching, state, settings, period);
+  supervise(target, state, settings, period);
+  if (phase_ == Phase::kContact && time_apart_ == 0) {
+    blind_travel_ = state.sensor_changing ? 0 : blind_travel_ + direction_ * state.displacement;
+    if (blind_travel_ > settings.max_lag / 2) trouble_ = Trouble::kSensorFrozen;
+  }
+  if (yields_ && phase_ >= Phase::kImpact) return yield(target, state, settings, loop, period);
   const double velocity = uses_observer_ ? law_.velocity(state) : state.velocity;
 
   // A bounce, or the edge of the work: come back no faster than the approach.
@@ -174,8 +256,6 @@ AxisDemand ForceAxis::update(double target, bool touching, const AxisState& stat
     return {settings.damping * (direction_ * settings.approach_speed - velocity), 0};
   if (uses_observer_ && phase_ >= Phase::kImpact) law_.learn(target, state, tuning, period);
   if (phase_ == Phase::kContact) {
-    blind_travel_ = state.sensor_changing ? 0 : blind_travel_ + direction_ * state.displacement;
-    if (blind_travel_ > settings.max_lag / 2) trouble_ = Trouble::kSensorFrozen;
     if (!uses_observer_) return press(target, state, settings, period);
     const AxisDemand demand = law_.press(target, state, tuning, period);
     reference_ = law_.reference();
@@ -188,15 +268,15 @@ AxisDemand ForceAxis::update(double target, bool touching, const AxisState& stat
   }
 
   const double previous = speed_;
-  speed_ = slew(speed_, direction_ * settings.approach_speed, max_acceleration * period);
+  speed_ = slew(speed_, direction_ * settings.approach_speed, loop.max_acceleration * period);
   lag_ += speed_ * period;
   if (phase_ == Phase::kApproach) {
     if (travel_ > (had_contact_ ? settings.lost_distance : settings.approach_distance))
       trouble_ = had_contact_ ? Trouble::kContactLost : Trouble::kNoContact;
     if (direction_ * lag_ > settings.max_lag) trouble_ = Trouble::kBlocked;
   }
-  return {(speed_ - previous) / period + bandwidth * bandwidth * lag_ +
-              2 * bandwidth * (speed_ - state.velocity),
+  return {(speed_ - previous) / period + loop.bandwidth * loop.bandwidth * lag_ +
+              2 * loop.damping_ratio * loop.bandwidth * (speed_ - state.velocity),
           rest_ > 0 ? 0 : direction_ * std::max(0.0, direction_ * state.force)};
 }
 

@@ -8,8 +8,8 @@ namespace {
 constexpr double kExcess = 2.5;  // Of stored energy over work. The loop's gain margin is above 3.
 constexpr double kLoudestBackground = 50;  // Times the square of the tolerance.
 constexpr double kRingingTicks = 10;
-constexpr double kFastRinging = 0.5;  // rad a tick
-constexpr double kRattlePause = 2;    // s
+constexpr double kFastRinging = 0.5;                       // rad a tick
+constexpr double kLongestRattle = 0.05, kRattlePause = 2;  // s
 constexpr double kLeastShare = 1e-3;
 constexpr double kSameEvent = 0.2;                            // s
 constexpr double kRecovery = 3, kCeilingRecovery = 0.03;      // 1/s
@@ -64,7 +64,8 @@ void PassivityGuard::update(double displacement, double force, double compliance
   const bool loud = swings_[0] > tolerance * tolerance + 3 * background_ + commanded * commanded;
   watch_ringing(swing[0], swings_[0] > tolerance * tolerance);
   rattling_for_ -= period;
-  if (oscillation_.update(swing[0], 2 * tolerance, period)) rattling_for_ = kRattlePause;
+  if (oscillation_.update(swing[0], 2 * tolerance, kLongestRattle, period))
+    rattling_for_ = kRattlePause;
 
   const double stored = share_ * compliance * swings_[0], work = std::sqrt(swings_.prod());
   if (loud && stored > kExcess * work) {

@@ -78,8 +78,21 @@ void Dynamics::sweep_outward(const JointVector& q, const JointVector& v) {
   for (BodyState& state : states_) state.slide += state.turn.cross(pivot_ - state.pose.position);
 }
 
+void Dynamics::set_payload(int frame, const Payload& payload) {
+  const Place& place = model_.place(frame);
+  loaded_index_ = payload.mass > 0 ? place.body : -1;
+  if (loaded_index_ < 0) return;
+  loaded_ = model_.bodies()[place.body];
+  const Vector3 apart = place.pose.position + place.pose.rotation * payload.center - loaded_.center;
+  const double total = loaded_.mass + payload.mass, reduced = loaded_.mass * payload.mass / total;
+  loaded_.inertia +=
+      reduced * (apart.squaredNorm() * Matrix3::Identity() - apart * apart.transpose());
+  loaded_.center += payload.mass / total * apart;
+  loaded_.mass = total;
+}
+
 void Dynamics::add_own_load(int index) {
-  const Body& body = model_.bodies()[index];
+  const Body& body = index == loaded_index_ ? loaded_ : model_.bodies()[index];
   const BodyState& state = states_[index];
   const Matrix3& rotation = state.pose.rotation;
   const Vector3& spin = state.angular_velocity;

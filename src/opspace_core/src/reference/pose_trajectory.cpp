@@ -34,6 +34,10 @@ void PoseTrajectory::declare(const Setup& setup, std::function<Refusal()> gate) 
   if (!gate) gate = [] { return nullptr; };
   setup.number("timeout", timeout_, {0, 10, true}, "s",
                "A twist, alone or with a pose, stops when no other follows within this time.");
+  extrapolates_ =
+      setup.flag("extrapolate", false,
+                 "Follow poses that come at a steady rate without lag, at the twist between the "
+                 "last two, as for teleoperation. The frame overshoots where the stream stops.");
   setup.request("pose", {7, 13, 19},
                 "Position and quaternion in the root frame; then, for a streamed path, its twist "
                 "and its acceleration.",
@@ -45,7 +49,10 @@ void PoseTrajectory::declare(const Setup& setup, std::function<Refusal()> gate) 
 void PoseTrajectory::reset(const Pose& pose, const Vector6& twist) {
   mode_ = Mode::kPose;
   target_ = {pose};
-  new_target_ = streaming_ = false;
+  new_target_ = streaming_ = extrapolating_ = false;
+  age_.stop();
+  interval_ = kInfinity;
+  stream_speed_.fill(kInfinity);
   restart({pose, twist});
   if (!twist.isZero(0)) return;
   for (Profile& profile : profiles_) profile.hold(0);
@@ -67,12 +74,46 @@ void PoseTrajectory::withdraw_target(const Vector3& point, const Vector3& direct
   replan_ = true;
 }
 
+// A reference that hurried to each pose of a stream would stop and go. So it is slowed to what
+// brings it there when the next pose is due, with its braking distance still to spare.
+void PoseTrajectory::pace_stream(PoseReference& target) {
+  constexpr double kLongestInterval = 0.25, kJitter = 0.5;  // s; of the interval.
+  const double interval = age_.age();
+  if (interval == 0) return;  // A second pose in one tick.
+  const bool steady = mode_ == Mode::kPose && interval <= kLongestInterval &&
+                      std::abs(interval - interval_) < kJitter * interval;
+  const Vector6 step = pose_error(target.pose, last_pose_);
+  const Vector6 ahead = pose_error(target.pose, reference_.pose);
+  interval_ = interval;
+  last_pose_ = target.pose;
+  stream_speed_.fill(kInfinity);
+  if (!steady) return;
+  if (extrapolates_) {
+    target.twist = step / interval;
+    return;
+  }
+  for (int half = 0; half < 2; ++half) {
+    const MotionLimits& limits = limits_[half];
+    const double speed = std::min(step.segment<3>(3 * half).norm() / interval, limits.speed);
+    if (speed < 1e-3 * limits.speed) continue;  // One pose, repeated.
+    const double ramp = std::min(limits.acceleration / limits.jerk, std::sqrt(speed / limits.jerk));
+    const double braking = (speed / (limits.jerk * ramp) + ramp) / 2;
+    stream_speed_[half] =
+        std::max(ahead.segment<3>(3 * half).norm() / (interval + braking), speed / 2);
+  }
+}
+
 Refusal PoseTrajectory::set_pose(Values values) {
   PoseReference target;
   if (!read_pose(values.data(), target.pose))
     return "the quaternion (x, y, z, w) must be of unit length, to within a tenth";
   if (target.pose.position.cwiseAbs().maxCoeff() > kFarthestTarget)
     return "the position is more than 10 km from the root";
+  if (values.size() == 7)
+    pace_stream(target);
+  else
+    stream_speed_.fill(kInfinity);
+  extrapolating_ = !target.twist.isZero(0);
   if (values.size() >= 13) target.twist = values.segment<6>(7);
   if (values.size() >= 19) target.acceleration = values.segment<6>(13);
   for (int half = 0; half < 2; ++half) {
@@ -98,7 +139,10 @@ Refusal PoseTrajectory::set_twist(Values values) {
 }
 
 void PoseTrajectory::stop_stream() {
-  mode_ = Mode::kTwist;
+  if (extrapolating_ && mode_ == Mode::kPose)
+    target_ = {last_pose_};
+  else
+    mode_ = Mode::kTwist;
   twist_target_.setZero();
   streaming_ = false;
   replan_ = true;
@@ -132,6 +176,8 @@ void PoseTrajectory::plan(int half) {
       to_rate * (reference_.acceleration.segment<3>(at) - carried_acceleration);
   const Vector3 wanted = twist_target_.segment<3>(at);
 
+  MotionLimits paced = limits_[half];
+  paced.speed = std::min(paced.speed, stream_speed_[half]);
   axes_[half] = axes_along(mode_ == Mode::kPose ? offset : Vector3(wanted - velocity));
   for (int i = 0; i < 3; ++i) {
     const auto axis = axes_[half].col(i);
@@ -140,7 +186,7 @@ void PoseTrajectory::plan(int half) {
       profiles_[at + i].reach_velocity(start, axis.dot(wanted), limits_[half]);
     else
       profiles_[at + i].move_to_zero(
-          start, limits_[half], {0, axis.dot(carried_velocity), axis.dot(carried_acceleration)});
+          start, paced, {0, axis.dot(carried_velocity), axis.dot(carried_acceleration)});
   }
 }
 
@@ -169,7 +215,8 @@ void PoseTrajectory::compose() {
 }
 
 const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) {
-  if (!age_.advance(period, timeout_) && streaming_) stop_stream();
+  if (!age_.advance(period, extrapolating_ ? 1.5 * interval_ : timeout_) && streaming_)
+    stop_stream();
   if (settled()) return reference_;
   if (new_target_) {
     shorten_lead(lag);

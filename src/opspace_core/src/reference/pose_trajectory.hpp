@@ -43,6 +43,8 @@ class PoseTrajectory {
   /// The distance (half 0) or the angle (half 1) from the reference to a target that stands still.
   /// Infinite for one that moves.
   double remaining(int half) const;
+  /// The streamed twist, while no pose leads.
+  Vector6 streamed_twist() const { return mode_ == Mode::kTwist ? twist_target_ : Vector6::Zero(); }
   double timeout() const { return timeout_; }
   /// Gives the target up, and comes to rest at `goal` from where the robot stands.
   void give_up(const Pose& actual, const Pose& goal);
@@ -54,6 +56,7 @@ class PoseTrajectory {
 
   Refusal set_pose(Values values);
   Refusal set_twist(Values values);
+  void pace_stream(PoseReference& target);
   void shorten_lead(const Vector6& lag);
   void move_target(double time);
   void plan(int half);
@@ -67,6 +70,11 @@ class PoseTrajectory {
   Mode mode_ = Mode::kPose;
   bool replan_ = false, new_target_ = false, streaming_ = false;
   StreamAge age_;
+  // Of poses that come at a steady rate, without twists.
+  bool extrapolates_ = false, extrapolating_ = false;
+  Pose last_pose_;
+  double interval_ = kInfinity;
+  std::array<double, 2> stream_speed_{kInfinity, kInfinity};
   PoseReference target_, reference_;
   Vector6 twist_target_ = Vector6::Zero();
   std::array<Matrix3, 2> axes_;  // Of the profiles; the first points along the offset.

@@ -48,15 +48,22 @@ class Tracking {
     bandwidth_.setConstant(std::min(30.0, setup.settings.rate / 12));
     if (each_axis)
       setup.numbers("bandwidth", bandwidth_, range, "rad/s",
-                    "Bandwidth of motion control along each axis of the task frame, which is "
-                    "critically damped.");
+                    "Bandwidth of motion control along each axis of the task frame.");
     else
-      setup.number("bandwidth", bandwidth_[0], range, "rad/s",
-                   "Bandwidth of motion control, which is critically damped.");
+      setup.number("bandwidth", bandwidth_[0], range, "rad/s", "Bandwidth of motion control.");
+    setup.number("stiffening", stiffening_, {1, 3}, "",
+                 "Factor by which the bandwidth rises once the error is large. A geared arm can "
+                 "then resist a shove with gains that would ring it while it slides.");
+    setup.number("damping_ratio", damping_ratio_, {0.2, 1}, "",
+                 "Damping ratio of motion control. Damping that comes late rings an arm's gears, "
+                 "so about 0.5 suits a geared arm that takes efforts.");
   }
 
   double bandwidth(int axis) const { return bandwidth_[each_axis_ ? axis : 0]; }
-  double damping() const { return 2 * (each_axis_ ? bandwidth_.minCoeff() : bandwidth_[0]); }
+  double damping_ratio() const { return damping_ratio_; }
+  double damping() const {
+    return 2 * damping_ratio_ * (each_axis_ ? bandwidth_.minCoeff() : bandwidth_[0]);
+  }
   /// How far ahead of the robot a new plan may start.
   double max_lead(Half half, double max_speed) const {
     return 4 * cap(half, max_speed) / bandwidths(half).minCoeff();
@@ -71,9 +78,22 @@ class Tracking {
     const double reach = kStoppable * (remaining + error.norm());
     double most = cap(half, max_speed);
     if (most * outcome.stopping_time > reach) most = reach / outcome.stopping_time;
-    const Eigen::Array3d bandwidth = bandwidths(half);
-    return feedback(acceleration, wanted_velocity(velocity, error, bandwidth, most), actual,
-                    bandwidth);
+    Eigen::Array3d bandwidth = bandwidths(half);
+    if (stiffening_ > 1) {  // A gain schedule, complete at an eighth of `max_lead`.
+      const double large = 8 * error.norm() / max_lead(half, max_speed);
+      bandwidth *= 1 + (stiffening_ - 1) * smoothstep(large);
+    }
+    const Eigen::Array3d stiff = bandwidth / damping_ratio_;
+    Vector3 wanted = wanted_velocity(velocity, error, stiff, most);
+    if (damping_ratio_ < 1 && wanted.squaredNorm() > 0.99 * most * most) {
+      // Less damping must not weaken the spring. What the cap cuts off still acts on a frame that
+      // stands or is forced away, and fades as the frame gathers speed.
+      const Vector3 full =
+          wanted_velocity(velocity, error, stiff, most / std::pow(damping_ratio_, 2));
+      wanted +=
+          std::clamp(1 - actual.dot(wanted) / (most * most + 1e-12), 0.0, 1.0) * (full - wanted);
+    }
+    return feedback(acceleration, wanted, actual, Eigen::Array3d(damping_ratio_ * bandwidth));
   }
 
   /// Both halves, for a frame that is `lag` behind the trajectory. All are in the same axes.
@@ -114,6 +134,7 @@ class Tracking {
   }
 
   bool each_axis_ = false;
+  double damping_ratio_ = 1, stiffening_ = 1;
   Vector6 bandwidth_;
 };
 

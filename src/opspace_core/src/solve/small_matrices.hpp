@@ -50,13 +50,13 @@ inline void multiply(const JointMatrix& matrix, const JointVector& vector, Joint
 }
 
 /// Removes `fraction` of the direction `row` from a symmetric matrix. Returns row · matrix · row,
-/// and leaves matrix · row in `gain`.
+/// or zero if only rounding is left of it, and leaves matrix · row in `gain`.
 template <typename Size>
 double remove_direction(double* __restrict matrix, const double* __restrict row, double fraction,
                         double* __restrict gain, Size size) {
   multiply(matrix, row, gain, size);
   const double weight = dot(row, gain, size);
-  if (!(weight > 0)) return 0;
+  if (!(weight > 1e-15 * dot(row, row, size))) return 0;
   const double factor = -fraction / weight;
   for (int j = 0; j < size; ++j) add_scaled(matrix + j * size, factor * gain[j], gain, size);
   return weight;
@@ -66,10 +66,12 @@ double remove_direction(double* __restrict matrix, const double* __restrict row,
 /// pivoting. Rows and columns where `included` is zero must be zero, and stay so.
 template <typename Size>
 void invert(double* __restrict matrix, const double* included, Size size) {
+  double least[kMaxJoints];  // A smaller pivot is only rounding, and would blow the rest up.
+  for (int k = 0; k < size; ++k) least[k] = 1e-12 * std::max(matrix[k * size + k], 1.0);
   for (int k = 0; k < size; ++k) {
     if (included[k] == 0) continue;
     double pivot_column[kMaxJoints];
-    const double pivot = matrix[k * size + k], scale = 1 / (pivot > 1e-12 ? pivot : 1e-12);
+    const double scale = 1 / std::max(matrix[k * size + k], least[k]);
     for (int i = 0; i < size; ++i) pivot_column[i] = scale * matrix[k * size + i];
     for (int j = 0; j < size; ++j) {
       const double factor = matrix[j * size + k];

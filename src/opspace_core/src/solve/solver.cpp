@@ -246,7 +246,10 @@ const Solution& Solver::solve(const State& state, const TaskStack& tasks,
   bound_ = arm_->solve(state, tasks, constraints.arm, state.inverse_inertia, constraints.drift,
                        solution_.acceleration, &solution_.outcomes);
   incomplete_ = bound_ != 0 && !arm_->complete();
-  for (Outcome& outcome : solution_.outcomes) outcome.stopping_time = constraints.stopping_time;
+  for (Outcome& outcome : solution_.outcomes) {
+    outcome.stopping_time = constraints.stopping_time;
+    outcome.limited = bound_ != 0;
+  }
   if (!whole_) return solution_;
   solution_.weakest = arm_->weakest();
   if (state.base_due && !tasks.holding()) {

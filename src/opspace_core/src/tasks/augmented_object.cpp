@@ -24,7 +24,7 @@ class AugmentedObject : public Task {
     declare_grasps(setup);
     declare_object(setup);
     declare_internal_forces(setup);
-    setup.remember(object_, feed_forward_, grip_, measured_, last_wanted_);
+    setup.remember(object_, feed_forward_, grip_, measured_, last_wanted_, withheld_);
   }
 
   // Without sensors the observer would take the object's reaction for a disturbance.
@@ -37,8 +37,23 @@ class AugmentedObject : public Task {
     observe(state);
     drop_targets();
     grip_ = holding_;
-    squeeze_.restart();
     feed_forward_ = JointVector::Zero(size_);
+    if (!holding_) return;
+    // The efforts that hold the object up at rest, with the squeeze as it is.
+    FrameState still = object_;
+    still.twist.setZero();
+    price_effort();
+    feed_forward_ = effort(
+        linkage_.share(body_.wrench(still, Vector6::Zero(), state.gravity), squeeze_.reference()));
+  }
+
+  unsigned keep_hold(Intent& intent) const override {
+    if (!holding_) return 0;
+    intent.feed_forward += feed_forward_;
+    intent.contact += feed_forward_;
+    unsigned sensors = 0;
+    for (const Grasp& grasp : grasps_) sensors |= sensed_ ? 1U << grasp.sensor : 0;
+    return sensors;
   }
 
   void observe(const State& state) override {
@@ -79,10 +94,14 @@ class AugmentedObject : public Task {
     close_chain(squeeze_feedback(state.period));
     move_object(state.period);
 
-    // What the object wants, less what singularities and limits withheld in the last tick.
-    const Vector6 acceleration = rows_.acceleration + object_.bias +
-                                 (object_.jacobian.lazyProduct(state.acceleration) - last_wanted_);
+    // What the object wants, less what singularities and limits have lately withheld. The effort
+    // limits count this load in turn, so the loop through them is filtered and bounded.
+    constexpr double kWithheldBandwidth = 100;  // rad/s
+    withheld_ += smoothing(kWithheldBandwidth, state.period) *
+                 (last_wanted_ - object_.jacobian.lazyProduct(state.acceleration) - withheld_);
+    limit_norm(withheld_, last_wanted_.norm());
     last_wanted_ = rows_.acceleration;
+    const Vector6 acceleration = last_wanted_ - withheld_ + object_.bias;
     shares_ = linkage_.share(grip_ * body_.wrench(object_, acceleration, state.gravity),
                              squeeze_.reference());
     feed_forward_ = effort(shares_);
@@ -195,7 +214,7 @@ class AugmentedObject : public Task {
 
   void drop_targets() {
     trajectory_.reset(object_.pose, object_.twist);
-    last_wanted_.setZero();
+    withheld_ = last_wanted_.setZero();
     progress_.reset(object_.pose.position);
     for (Grasp& grasp : grasps_) grasp.open();
     stand_still();
@@ -345,7 +364,7 @@ class AugmentedObject : public Task {
   Rows rows_;
   GraspWrenches measured_, shares_;
   JointVector feed_forward_;
-  Vector6 last_wanted_ = Vector6::Zero();
+  Vector6 last_wanted_ = Vector6::Zero(), withheld_ = Vector6::Zero();
   Vector6 load_ = Vector6::Zero(), lag_ = Vector6::Zero();
   std::array<double, 7> pose_{}, reference_pose_{};
   double holding_ = 0, grip_ = 0, settled_ = 1;

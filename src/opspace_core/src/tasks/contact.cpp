@@ -17,13 +17,14 @@ class Contacts : public Task {
   explicit Contacts(const Setup& setup)
       : model_(setup.model),
         zone_(setup.settings.singularity),
+        servo_(!setup.settings.takes_efforts()),
         measure_(joint_units(model_, setup.settings)) {
     const auto names = setup.names("contacts", {}, "The contacts' sections, most important first.");
     if (names.empty()) setup.refuse("contacts", "list at least one contact");
     if (names.size() > kMaxJoints) setup.refuse("contacts", "at most 64 are possible");
     for (const std::string& name : names) declare(setup.section(name), contacts_.emplace_back());
-    settings_[0].declare(setup, false);
-    settings_[1].declare(setup, true);
+    settings_[0].declare(setup, false, ForceAxisSettings::Law::kObserver);
+    settings_[1].declare(setup, true, ForceAxisSettings::Law::kPi);
     bandwidth_ = std::min(bandwidth_, setup.settings.rate / 12);
     setup.number("bandwidth", bandwidth_, {0, setup.settings.rate / 2, true}, "rad/s",
                  "Bandwidth of the motion along a normal while approaching and withdrawing.");
@@ -174,7 +175,9 @@ class Contacts : public Task {
                             row.mass,
                             sensor.changing(),
                             contact.raw_force[i],
-                            state.stiction_along(row.jacobian.transpose())};
+                            state.stiction_along(row.jacobian.transpose()),
+                            state.lag + sensor.lag(),
+                            servo_};
       const ContactCoordinate::Gains gains{settings_[i > 0], bandwidth_, kWithdrawal[i > 0]};
       const double bias = contact.geometry.bias(i);
       const double last = row.jacobian.dot(state.acceleration) + bias;
@@ -204,6 +207,7 @@ class Contacts : public Task {
 
   const Model& model_;
   const SingularityZone& zone_;
+  const bool servo_;
   std::deque<Contact> contacts_;  // Their addresses stay as they are declared.
   std::array<ForceAxisSettings, 2> settings_{ForceAxisSettings::for_forces(),
                                              ForceAxisSettings::for_moments()};

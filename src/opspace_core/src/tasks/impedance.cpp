@@ -55,6 +55,8 @@ class Impedance : public Task {
     setup.signal("wrench", wrench_.data(), 6, "N, N m",
                  "Robot on surface in the axes of `frame`: measured, or without a sensor, asked.");
     setup.signal("softened", &softened_, 1, "", "1 while `max_frequency` softens a mode.");
+    setup.signal("stiffness", actual_stiffness_.data(), 6, "N/m, N m/rad",
+                 "The stiffness that a push along each of `axes` meets, after `max_frequency`.");
     declare_singularity(setup);
     setup.remember(target_wrench_, applied_wrench_);
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the pose target.");
@@ -80,12 +82,14 @@ class Impedance : public Task {
   }
 
   void advance(const State& state, Intent& intent) override {
-    // No lag is reported, since a stretched spring is what this task is for.
-    const PoseReference& reference = trajectory_.advance(state.period, Vector6::Zero());
-    settled_ = trajectory_.settled();
-    error_ = pose_error(reference.pose, motion_.pose);
     const Matrix3 to_axes =
         in_root_ ? Matrix3::Identity() : Matrix3(motion_.pose.rotation.transpose());
+    follow_slack_axes(to_axes);
+    PoseReference reference = trajectory_.advance(state.period, unwinding_lag());
+    reference.twist = on_stiff_axes(to_axes, reference.twist);
+    reference.acceleration = on_stiff_axes(to_axes, reference.acceleration);
+    settled_ = trajectory_.settled();
+    error_ = pose_error(reference.pose, motion_.pose);
     Vector6 force = stiffness_.cwiseProduct(rotated(to_axes, error_));
     limit_norm(force.head<3>(), max_force_);
     limit_norm(force.tail<3>(), max_moment_);
@@ -99,15 +103,51 @@ class Impedance : public Task {
     rows_.progress += rotated(to_axes, reference.acceleration);
     rows_.acceleration += rotated(to_axes, reference.acceleration - motion_.bias);
 
+    if (sensor_ >= 0 && !target_wrench_.isZero(0)) intent.use_sensor(sensor_, true);
     if (!yields_by_sensor_) return;
     intent.use_sensor(sensor_, false);
-    intent.contact +=
+    intent.yielding +=
         motion_.jacobian.transpose().lazyProduct(rotated(motion_.pose.rotation, wrench_));
   }
 
   void demand(Hierarchy& hierarchy) const override { hierarchy.add(rows_); }
 
  private:
+  Vector6 on_stiff_axes(const Matrix3& to_axes, const Vector6& vector) const {
+    return rotated(to_axes.transpose(),
+                   (stiffness_.array() > 0).select(rotated(to_axes, vector), 0));
+  }
+
+  // Along an axis without stiffness the reference goes with the frame. Once the stiffness is back,
+  // the frame then returns to its target at `max_speed`, and does not lunge.
+  void follow_slack_axes(const Matrix3& to_axes) {
+    constexpr double kSlack = 1e-3;  // m or rad
+    if (stiffness_.minCoeff() > 0) return;
+    const PoseReference& old = trajectory_.reference();
+    const Vector6 error = pose_error(old.pose, motion_.pose), kept = on_stiff_axes(to_axes, error);
+    if ((error - kept).norm() < kSlack) return;
+    trajectory_.restart({{motion_.pose.position + kept.head<3>(),
+                          rotation_matrix(kept.tail<3>()) * motion_.pose.rotation},
+                         on_stiff_axes(to_axes, old.twist),
+                         on_stiff_axes(to_axes, old.acceleration)});
+  }
+
+  // A stretched spring is what this task is for, so a pose target may lead by any distance. A twist
+  // winds it up only as far as it adds force, and one that reverses lets the stretch go.
+  Vector6 unwinding_lag() {
+    constexpr double kUnwinding = 0.1;  // s
+    const Vector6 twist = trajectory_.streamed_twist();
+    if (twist.isZero(0)) return Vector6::Zero();
+    const auto lead = [&](int at, double most) {
+      const Vector3 velocity = twist.segment<3>(at), stretch = error_.segment<3>(at);
+      const bool reversed = velocity.dot(stretch) < -0.5 * velocity.norm() * stretch.norm();
+      return reversed ? kUnwinding * velocity.norm()
+                      : most / std::max(stiffness_.segment<3>(at).minCoeff(), kLeastStiffness);
+    };
+    trajectory_.set_max_lead(lead(0, max_force_), lead(3, max_moment_));
+    return error_;
+  }
+
   // Λ⁻¹ (force + D (wanted - twist)), where the arm keeps its own inertia Λ and D damps each mode
   // of K^½ Λ⁻¹ K^½ alike, whatever the posture.
   void respond(const Vector6& force, const Vector6& wanted, const Vector6& twist) {
@@ -115,7 +155,7 @@ class Impedance : public Task {
     const Jacobian scaled = root.asDiagonal() * rows_.jacobian;
     const Jacobian weighted = scaled.lazyProduct(mobility());
     const SymmetricEigen modes(weighted.lazyProduct(scaled.transpose()));
-    Vector6 response = Vector6::Zero(), braking = Vector6::Zero();
+    Vector6 response = Vector6::Zero(), braking = Vector6::Zero(), compliance = Vector6::Zero();
     softened_ = modes.values[5] > max_frequency_ * max_frequency_;
     for (int i = 0; i < 6; ++i) {
       const Vector6 mode = modes.vectors.col(i);
@@ -123,8 +163,11 @@ class Impedance : public Task {
       const double damping = std::max(2 * damping_ratio_ * frequency, min_damping_);
       response += mode * mode.dot(frequency * frequency * force.cwiseQuotient(root) +
                                   damping * root.cwiseProduct(wanted));
+      compliance +=
+          mode.cwiseAbs2() * std::max(1.0, modes.values[i] / (max_frequency_ * max_frequency_));
       braking += mode * (damping * mode.dot(root.cwiseProduct(twist)));
     }
+    actual_stiffness_ = stiffness_.cwiseQuotient(compliance);
     rows_.progress = response.cwiseQuotient(root);
     rows_.acceleration = (response - braking).cwiseQuotient(root);
   }
@@ -133,7 +176,7 @@ class Impedance : public Task {
   bool in_root_ = false, yields_by_sensor_ = false;
   double length_, max_frequency_;
   double damping_ratio_ = 1, min_damping_ = 2, max_force_ = 100, max_moment_ = 15;
-  Vector6 stiffness_;
+  Vector6 stiffness_, actual_stiffness_ = Vector6::Zero();
 
   PoseTrajectory trajectory_;
   FrameState motion_;

@@ -6,6 +6,7 @@
 #include "opspace/rotations.hpp"
 #include "opspace/task.hpp"
 #include "reference/pose_trajectory.hpp"
+#include "reference/pose_watch.hpp"
 #include "reference/progress.hpp"
 #include "reference/tracking.hpp"
 #include "tasks/frame_rows.hpp"
@@ -19,7 +20,8 @@ using Phase = ForceAxis::Phase;
 /// the wrench target (Ω̄). Motion axes act at `frame`, force axes at `force_frame`.
 class MotionForce : public Task {
  public:
-  explicit MotionForce(const Setup& setup) : length_(setup.model.length()) {
+  explicit MotionForce(const Setup& setup)
+      : length_(setup.model.length()), servo_(!setup.settings.takes_efforts()) {
     motion_frame_ = setup.frame("frame", {}, "The frame whose pose is controlled.");
     if (!setup.model.moves(motion_frame_)) setup.refuse("frame", "no joint moves this frame");
     force_frame_ = setup.frame("force_frame", motion_frame_,
@@ -41,12 +43,13 @@ class MotionForce : public Task {
     setup.signal("reference_wrench", reference_wrench_.data(), 6, "N, N m",
                  "The smoothed target of the axes in contact.");
     setup.signal("stiffness", &stiffness_, 1, "N/m",
-                 "The observer's estimate, along the stiffest force axis; 0 while unknown.");
+                 "The estimate, along the stiffest force axis; 0 while unknown.");
     setup.signal("backoff", &backoff_, 1, "",
-                 "How far the passivity guard has cut the force gains, from 0 to 1.");
+                 "How far an oscillation has cut the force gains, from 0 to 1.");
     declare_singularity(setup);
     setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the pose target.");
     progress_.declare(setup);
+    watch_.declare(setup);
     setup.remember(axes_, sliding_, last_force_pose_, engaged_, target_);
   }
 
@@ -59,6 +62,7 @@ class MotionForce : public Task {
     write_pose(motion_.pose, reference_pose_.data());
     engaged_ = false;
     phase_ = 0;
+    watch_.reset();
     progress_.reset(motion_.pose.position);
     settled_ = 1;
     observe(state);
@@ -72,11 +76,11 @@ class MotionForce : public Task {
     stiffness_ = std::max({axes_[0].stiffness(), axes_[1].stiffness(), axes_[2].stiffness()});
     backoff_ = std::max({axes_[0].backoff(), axes_[1].backoff(), axes_[2].backoff()});
     if (sensor_ >= 0)
-      wrench_ = rotated(frame.rotation.transpose(), sensor(sensor_).wrench(frame.position));
+      wrench_ = rotated(task_axes().transpose(), sensor(sensor_).wrench(frame.position));
   }
 
   void advance(const State& state, Intent& intent) override {
-    const Matrix3 to_task = force_point().pose.rotation.transpose();
+    const Matrix3 to_task = task_axes().transpose();
     give_up_out_of_reach(state.period);
     release_unwanted_axes();
     const PoseReference& reference = trajectory_.advance(state.period, lag_);
@@ -87,12 +91,15 @@ class MotionForce : public Task {
     Vector6 task_error = rotated(to_task, error);
     Vector6 reference_twist = reference.twist;
     // The error that force axes ignore turns with the tool, which shifts the rest of it.
-    if (engaged_) reference_twist.head<3>() -= motion_.twist.tail<3>().cross(error.head<3>());
+    if (engaged_ && !in_root_)
+      reference_twist.head<3>() -= motion_.twist.tail<3>().cross(error.head<3>());
     reference_twist = rotated(to_task, reference_twist);
     take_over_wanted_axes(task_error, reference_twist);
     for (int i = 0; i < 6; ++i)
       if (axes_[i].phase() != Phase::kFree) task_error[i] = 0;
     lag_ = rotated(to_task.transpose(), task_error);
+    intent.raise(
+        watch_.update(lag_, outcome(), outcome().limited && !trajectory_.settled(), state.period));
 
     set_frame_rows(rows_, motion_frame_, motion_, to_task, length_);
     rows_.damping = tracking_.damping();
@@ -116,8 +123,19 @@ class MotionForce : public Task {
                  "The axes that control force while the wrench target is not zero.");
     if (selected_ && sensor_ < 0)
       setup.refuse("force_axes", "force control needs a sensor: add 'force_sensor.frame'");
-    settings_[0].declare(setup, false);
-    settings_[1].declare(setup, true);
+    settings_[0].declare(setup, false, ForceAxisSettings::Law::kObserver);
+    // Moments that were left to their defaults go with the law of the forces.
+    const bool yields = settings_[0].law == ForceAxisSettings::Law::kAdmittance;
+    settings_[1].declare(setup, true, yields ? settings_[0].law : ForceAxisSettings::Law::kPi);
+    setup.number("contact_radius", radius_, kPositive, "m",
+                 "Radius of the pad, or more. Under `admittance`, moments take their compliance "
+                 "from the force's and from this.");
+    in_root_ = setup.choice("axes", {"frame", "root"}, 0,
+                            "Whose axes the task frame has: those of `force_frame`, which turn "
+                            "with the tool, or the root frame's.") == 1;
+    complies_ = setup.flag("zero_force", false,
+                           "Force axes with a target of zero always comply, as when opening a "
+                           "door. Otherwise they do so only while another axis presses.");
     sliding_.declare(setup);
     setup.request("wrench", {6},
                   "Robot on surface, in the task frame. Zero returns every axis to the pose.",
@@ -140,6 +158,7 @@ class MotionForce : public Task {
   const FrameState& force_point() const {
     return force_frame_ == motion_frame_ ? motion_ : separate_point_;
   }
+  Matrix3 task_axes() const { return in_root_ ? Matrix3::Identity() : force_point().pose.rotation; }
   bool selected(int axis) const { return selected_ >> axis & 1U; }
   bool presses(int axis) const { return selected(axis) && target_[axis] != 0; }
   bool reached(Phase phase) const {
@@ -159,12 +178,12 @@ class MotionForce : public Task {
   // Hands axes back to motion control, whose reference starts from where they are.
   void release_unwanted_axes() {
     const bool was_engaged = engaged_;
-    engaged_ = false;
+    engaged_ = complies_ && selected_ != 0 && sensor_ >= 0;
     for (int i = 0; i < 6; ++i) engaged_ = engaged_ || presses(i);
     if (engaged_ && !was_engaged) sliding_.reset();
     if (!was_engaged) return;
 
-    const Matrix3& to_root = force_point().pose.rotation;
+    const Matrix3 to_root = task_axes();
     Vector6 kept = Vector6::Ones();
     for (int i = 0; i < 6; ++i) {
       if (axes_[i].phase() == Phase::kFree || (engaged_ && selected(i))) continue;
@@ -188,7 +207,7 @@ class MotionForce : public Task {
   // An axis with a zero target follows the pose until another axis makes contact.
   void take_over_wanted_axes(const Vector6& error, const Vector6& reference_twist) {
     if (!engaged_) return;
-    const bool in_contact = reached(Phase::kContact);
+    const bool in_contact = complies_ || reached(Phase::kContact);
     for (int i = 0; i < 6; ++i)
       if (axes_[i].phase() == Phase::kFree && (presses(i) || (selected(i) && in_contact)))
         axes_[i].take_over(error[i], reference_twist[i], settings_[i / 3]);
@@ -199,14 +218,14 @@ class MotionForce : public Task {
     const Vector6 twist = rotated(to_task, point.twist);
     const Vector6 step = rotated(to_task, pose_error(point.pose, last_force_pose_));
     Vector6 bias = point.bias;  // With the turning of the axes along a curved surface.
-    bias.head<3>() -= point.twist.tail<3>().cross(point.twist.head<3>());
+    if (!in_root_) bias.head<3>() -= point.twist.tail<3>().cross(point.twist.head<3>());
     bias = rotated(to_task, bias);
     Vector6 feed_forward = sliding_.update(wrench_, reached(Phase::kImpact), settings_[0].threshold,
                                            settings_[1].threshold, state.period);
     Vector6 contact = feed_forward;
 
     const Vector6 raw = rotated(to_task, sensor(sensor_).unfiltered_wrench(point.pose.position));
-    const bool in_contact = reached(Phase::kContact);
+    const bool in_contact = complies_ || reached(Phase::kContact);
     for (int i = 0; i < 6; ++i) {
       ForceAxis& axis = axes_[i];
       if (axis.phase() == Phase::kFree) continue;
@@ -219,12 +238,15 @@ class MotionForce : public Task {
                             effective_mass(row),
                             sensor(sensor_).changing(),
                             raw[i],
-                            state.stiction_along(row)};
+                            state.stiction_along(row),
+                            state.lag + sensor(sensor_).lag(),
+                            servo_,
+                            i >= 3 && stiffness_ > 0 ? 1 / (stiffness_ * radius_ * radius_) : 0};
       const MotionLimits& limits =
           i < 3 ? trajectory_.linear_limits() : trajectory_.angular_limits();
-      const AxisDemand demand =
-          axis.update(target_[i], in_contact, along, settings_[i / 3], tracking_.bandwidth(i),
-                      limits.acceleration, state.period);
+      const AxisDemand demand = axis.update(
+          target_[i], in_contact, along, settings_[i / 3],
+          {tracking_.bandwidth(i), tracking_.damping_ratio(), limits.acceleration}, state.period);
       rows_.acceleration[i] = demand.acceleration - bias[i];
       rows_.progress[i] = 0;  // A limit may slow the path, but not the press.
       feed_forward[i] = demand.feed_forward;
@@ -243,7 +265,9 @@ class MotionForce : public Task {
 
   int motion_frame_ = 0, force_frame_ = 0, sensor_ = -1;
   unsigned selected_ = 0;
-  double length_;
+  double length_, radius_ = 0.05;
+  bool servo_, in_root_ = false, complies_ = false;
+  PoseWatch watch_;
   std::array<ForceAxisSettings, 2> settings_{ForceAxisSettings::for_forces(),
                                              ForceAxisSettings::for_moments()};
   ForceAxis::Faults faults_{};

@@ -1,5 +1,6 @@
 // Joint-space control in the freedom that higher tasks leave (Khatib 1993, section 6.1).
 #include "opspace/task.hpp"
+#include "reference/joint_trajectory.hpp"
 #include "reference/tracking.hpp"
 #include "tasks/potentials.hpp"
 
@@ -11,7 +12,7 @@ class Posture : public Task {
   explicit Posture(const Setup& setup)
       : model_(setup.model),
         settings_(setup.settings),
-        profiles_(model_.size()),
+        trajectory_(setup, [this](Values values) { note_base_target(values); }),
         gradient_(model_.size()) {
     const int size = model_.size();
     joints_ = setup.joints("joints", {},
@@ -24,17 +25,11 @@ class Posture : public Task {
                   "base's entries are ignored.",
                   Change::kFixed);
     for (const int joint : settings_.arm_joints)
-      if (has_rest_ && !within_range(joint, rest_[joint]))
+      if (has_rest_ && !trajectory_.within_range(joint, rest_[joint]))
         setup.refuse("rest", "joint '" + model_.joints()[joint].name + "' is outside its range");
     bandwidth_ = JointVector::Constant(size, std::min(8.0, settings_.rate / 12));
     setup.numbers("bandwidth", bandwidth_, {0, settings_.rate / 2, true}, "rad/s",
                   "Bandwidth of each joint, which is critically damped.");
-    setup.number("max_speed", limits_.speed, kPositive, "rad/s or m/s",
-                 "Largest speed of each joint's reference, and at most 80% of the joint's limit.");
-    setup.number("max_acceleration", limits_.acceleration, kPositive, "rad/s² or m/s²",
-                 "Largest acceleration of each joint's reference.");
-    setup.number("max_jerk", limits_.jerk, kPositive, "rad/s³ or m/s³",
-                 "Largest jerk of each joint's reference.");
     setup.number("limit_avoidance", limit_avoidance_, kNonNegative, "rad/s",
                  "The speed with which a joint at its limit is sent back; 0 for none.");
     setup.number("limit_margin", limit_margin_, {0, 0.5, true}, "",
@@ -47,11 +42,6 @@ class Posture : public Task {
       setup.refuse("manipulability", "this needs 'manipulability_frame'");
     follower_.declare(setup);
 
-    target_ = reference_ = JointVector::Zero(size);
-    setup
-        .request("joints", {size}, "A position for each joint; NaN keeps that joint's target.",
-                 [this](Values values) { return set_joints(values); })
-        .accepts_nan = true;
     setup.request("gradient", {size},
                   "∇V of a potential of your own, in rad/s: the joints descend it at that speed.",
                   [this](Values values) -> Refusal {
@@ -60,33 +50,28 @@ class Posture : public Task {
                   });
     setup.number("timeout", timeout_, {0, 10, true}, "s",
                  "A streamed gradient lapses when no other follows within this time.");
-    setup.signal("reference", reference_.data(), size, "rad or m", "The trajectory's positions.");
-    setup.signal("settled", &settled_, 1, "", "1 when the reference has reached the target.");
-    setup.remember(profiles_, target_, start_, gradient_, base_has_target_);
+    setup.remember(start_, gradient_, base_has_target_);
   }
 
   void reset(const State& state) override {
-    target_ = reference_ = start_ = state.q;
-    for (int i = 0; i < model_.size(); ++i) profiles_[i].hold(0);
+    trajectory_.reset(start_ = state.q);
     if (has_rest_)
-      for (const int joint : settings_.arm_joints) retarget(joint, rest_[joint]);
+      for (const int joint : settings_.arm_joints) trajectory_.retarget(joint, rest_[joint]);
     base_has_target_ = false;
     gradient_.stop();
-    settled_ = 1;
     follower_.reset(state);
   }
 
   void advance(const State& state, Intent& intent) override {
     const int size = model_.size();
     JointVector velocity(size), acceleration(size);
-    settled_ = 1;
+    trajectory_.advance(state.period);
     for (int i = 0; i < size; ++i) {
-      const Motion& offset = profiles_[i].advance(state.period);
-      if (!profiles_[i].resting()) settled_ = 0;
-      reference_[i] = target_[i] + offset.position;
-      velocity[i] = wanted_velocity(Scalar(offset.velocity), Scalar(reference_[i] - state.q[i]),
-                                    bandwidth_[i], speed_cap(max_speed(i)))[0];
-      acceleration[i] = offset.acceleration;
+      const Motion reference = trajectory_.at(i);
+      velocity[i] =
+          wanted_velocity(Scalar(reference.velocity), Scalar(reference.position - state.q[i]),
+                          bandwidth_[i], speed_cap(trajectory_.max_speed(i)))[0];
+      acceleration[i] = reference.acceleration;
     }
     steer_base(state, intent, velocity, acceleration);
     velocity += descend_potentials(state);
@@ -115,31 +100,9 @@ class Posture : public Task {
  private:
   using Scalar = Eigen::Matrix<double, 1, 1>;
 
-  bool within_range(int joint, double position) const {
-    return position >= settings_.lower[joint] - 1e-6 && position <= settings_.upper[joint] + 1e-6 &&
-           std::abs(position) < 1e6;
-  }
-  double max_speed(int joint) const {
-    return std::min(limits_.speed, 0.8 * settings_.velocity_limit[joint]);
-  }
-
-  void retarget(int joint, double position) {
-    Motion start = profiles_[joint].now();
-    start.position += target_[joint] - position;
-    target_[joint] = position;
-    profiles_[joint].move_to_zero(start, {max_speed(joint), limits_.acceleration, limits_.jerk});
-    settled_ = 0;
-  }
-
-  Refusal set_joints(Values values) {
-    for (int i = 0; i < values.size(); ++i)
-      if (!std::isnan(values[i]) && !within_range(i, values[i]))
-        return "a position lies outside its joint's range";
-    for (int i = 0; i < values.size(); ++i)
-      if (!std::isnan(values[i]) && values[i] != target_[i]) retarget(i, values[i]);
+  void note_base_target(Values values) {
     for (const int joint : settings_.base_joints)
       base_has_target_ = base_has_target_ || !std::isnan(values[joint]);
-    return nullptr;
   }
 
   // The base goes where it was last sent, else follows its frame, else takes the part of the
@@ -155,10 +118,7 @@ class Posture : public Task {
       const int joint = base[i];
       goal[i] = velocity[joint];
       if (overridden || base_has_target_) start_[joint] = state.q[joint];
-      if (!base_has_target_) {
-        target_[joint] = reference_[joint] = state.q[joint];
-        profiles_[joint].hold(0);
-      }
+      if (!base_has_target_) trajectory_.hold(joint, state.q[joint]);
       velocity[joint] = acceleration[joint] = 0;
     }
     if (base_has_target_)
@@ -177,7 +137,7 @@ class Posture : public Task {
         return limit_descent(position, settings_.lower[i], settings_.upper[i], limit_margin_);
       };
       const double here = descent(state.q[i]);
-      if (here != 0) velocity[i] += limit_avoidance_ * (here - descent(reference_[i]));
+      if (here != 0) velocity[i] += limit_avoidance_ * (here - descent(trajectory_.at(i).position));
     }
     velocity -= gradient_.advance(state.period, timeout_);
     if (manipulability_ > 0 && manipulability_frame_ >= 0) {
@@ -199,19 +159,17 @@ class Posture : public Task {
   std::vector<int> joints_;
   bool has_rest_ = false;
   JointVector rest_, bandwidth_;
-  MotionLimits limits_{0.5, 2.0, 20.0};
   double limit_avoidance_ = 1, limit_margin_ = 0.1, manipulability_ = 0;
   int manipulability_frame_ = -1;
   BaseFollower follower_;
 
-  std::vector<Profile> profiles_;  // Of each joint's offset from its target.
-  JointVector target_, reference_, start_;
+  JointTrajectory trajectory_;
+  JointVector start_;
   Stream<JointVector> gradient_;
   double timeout_ = 0.1;
   bool base_has_target_ = false;
   FrameState frame_;
   Feedback<JointVector> wanted_;
-  double settled_ = 1;
 };
 
 const bool kPosture = register_task<Posture>("posture");

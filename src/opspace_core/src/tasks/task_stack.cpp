@@ -43,8 +43,11 @@ TaskStack::TaskStack(const Setup& setup, const State& state)
                    "From 0 to 1: how far the joints' limits slow this task along its path.");
     setup.remember(task.outcome_);
   }
+  if (const Value* ratio = setup.declared(names_.front() + ".damping_ratio"))
+    hold_.set_damping_ratio(std::get<double>(*ratio));
   declare_base_velocity(setup);
-  intent_.feed_forward = intent_.contact = JointVector::Zero(setup.model.size());
+  limit_fault_ = ForceSensor::declare_limit_fault(setup);
+  intent_.feed_forward = intent_.contact = intent_.yielding = JointVector::Zero(setup.model.size());
   setup.remember(holding_, intent_, base_velocity_);
 }
 
@@ -71,6 +74,7 @@ void TaskStack::reset(const State& state) {
     task->outcome_ = {};
     task->reset(state);
   }
+  hold_.retreat().forget();
   base_velocity_.stop();
   holding_ = false;
   clear_intent(0);
@@ -79,6 +83,7 @@ void TaskStack::reset(const State& state) {
 void TaskStack::clear_intent(int fault) {
   intent_.feed_forward.setZero();
   intent_.contact.setZero();
+  intent_.yielding.setZero();
   intent_.integrating = intent_.joints.given = intent_.steers_base = false;
   intent_.sensors_used = intent_.sensors_loaded = 0;
   intent_.fault = fault;
@@ -92,22 +97,34 @@ void TaskStack::steer_base(const State& state) {
   intent_.steer_base(Eigen::AngleAxisd(yaw, Vector3::UnitZ()) * velocity);
 }
 
+void TaskStack::start_hold(const State& state, int fault) {
+  unsigned loaded = intent_.sensors_loaded;
+  if (fault == limit_fault_) loaded = ~0U;  // Whatever the tasks knew of it.
+  const JointVector contact = intent_.contact;
+  for (const auto& task : tasks_) {
+    task->reset(state);
+    loaded &= ~task->keep_hold(intent_);
+  }
+  hold_.reset(state);
+  hold_.retreat().start(state, loaded, contact);
+  holding_ = true;
+}
+
 const Intent& TaskStack::advance(const State& state, int fault) {
+  if (!holding_) hold_.retreat().watch(state);
+  if (fault != 0 && !holding_) start_hold(state, fault);  // From the last tick's intent.
   clear_intent(fault);
   for (const auto& task : tasks_) task->observe(state);
   if (fault == 0) {
     steer_base(state);
     for (const auto& task : tasks_) task->advance(state, intent_);
     if (intent_.fault == 0) return intent_;
-    fault = intent_.fault;
+    start_hold(state, fault = intent_.fault);
+    clear_intent(fault);
   }
   // Without readings there is no knowing where the arm has gone, so the hold begins again later.
-  if (!holding_ || !state.readable) {
-    for (const auto& task : tasks_) task->reset(state);
-    hold_.reset(state);
-    holding_ = true;
-  }
-  clear_intent(fault);
+  if (!state.readable) hold_.reset(state);
+  for (const auto& task : tasks_) task->keep_hold(intent_);
   hold_.advance(state, intent_);
   return intent_;
 }
@@ -117,6 +134,7 @@ void TaskStack::conclude(const std::vector<Outcome>& outcomes) {
     Outcome& outcome = tasks_[i]->outcome_;
     outcome.singularity = outcomes[i].singularity;
     outcome.stopping_time = outcomes[i].stopping_time;
+    outcome.limited = outcomes[i].limited;
     outcome.depth = outcomes[i].depth;
     outcome.slowdown = holding_ ? 0 : outcomes[i].slowdown;
     copy(outcomes[i].mobility, outcome.mobility);

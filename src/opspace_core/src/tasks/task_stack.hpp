@@ -32,6 +32,7 @@ class TaskStack {
  private:
   void declare_base_velocity(const Setup& setup);
   void clear_intent(int fault);
+  void start_hold(const State& state, int fault);
   void steer_base(const State& state);
 
   const Settings& settings_;
@@ -39,6 +40,7 @@ class TaskStack {
   std::vector<std::unique_ptr<Task>> tasks_;
   Hold hold_;
   bool holding_ = false;
+  int limit_fault_ = 0;
   Intent intent_;
   Stream<Vector3> base_velocity_{3};
   double base_timeout_ = 0.25;

@@ -22,6 +22,8 @@ NAMES = (
     "example.py",
 )
 _OBSERVER_SHARE = 0.15  # The default of observer.max_share
+# m/s. On steel, a servo that lags 40 ms gains 8 N for each mm/s before it can stop.
+_APPROACH = {True: 0.003, False: 0.0015}
 _HEAVY = 25.0  # kg at the tool
 
 
@@ -43,7 +45,26 @@ def _name(name: str) -> str:
     return _yaml([name])[1:-1]
 
 
+def _bandwidth(source: Source) -> float:
+    """Late feedback rings an arm's gears, so on an effort drive the lag sets the bandwidth."""
+    lag = 0.003 + 3 / source.rate  # As the controller assumes it.
+    return min(20.0, 0.162 / lag) if source.drive == "effort" else min(30.0, source.rate / 10)
+
+
+def _motion_gains(source: Source) -> Iterator[str]:
+    bandwidth = _bandwidth(source)
+    if source.drive != "effort":
+        yield f"bandwidth: {bandwidth:.1f} # rad/s; keep it under a tenth of the rate"
+        return
+    yield "# In rad/s. The wrist's inertia is mostly its rotors', so it can take more than the arm."
+    yield f"bandwidth: {_numbers([bandwidth] * 3 + [1.25 * bandwidth] * 3, 1)}"
+    yield "damping_ratio: 0.38 # more, fed back late, rings the gears"
+    yield "stiffening: 1.5 # times that bandwidth against a shove"
+    yield "coupling_bandwidth: 2.0 # rad/s up to which sliding friction is fed forward"
+
+
 def _observer(source: Source, plan: Plan) -> Iterator[str]:
+    yield f"  bandwidth: {_bandwidth(source) / 7:.1f} # rad/s; it cancels errors of the model"
     limits = source.joint_numbers("limit", "effort")
     dry = source.joint_numbers("dynamics", "friction")
     shares = [each / limit for each, limit in zip(dry, limits, strict=True) if limit > 0]
@@ -63,8 +84,12 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
         yield "\nlimits:"
         yield f"  # The URDF gives the base no speed limit, so {BASE_SPEED} stands in for it."
         yield f"  velocity: {speeds}"
-    if source.drive == "effort" and (observer := list(_observer(source, plan))):
-        yield from ("\nobserver:", *observer)
+    if source.drive == "effort":
+        yield from ("\nobserver:", *_observer(source, plan))
+        yield "\nfriction:"
+        yield "  gain: 0.45 # the fraction that is compensated, since the figures may be far off"
+        yield "  lookahead: 0.04 # s; with the next key, it helps joints that stick to start"
+        yield "  at_rest: 1.0"
     if source.sensor_interface is None:
         yield "\nros:"
         yield "  # The <ros2_control> block has no force sensor, so a topic stands in."
@@ -79,7 +104,8 @@ def _configuration(source: Source, plan: Plan) -> str:
         "controller.yaml",
         RATE=f"{source.rate:g}".ljust(25),
         ADDS_GRAVITY=str(source.adds_gravity).lower().ljust(8),
-        BANDWIDTH=f"{min(30.0, source.rate / 10):.1f}",
+        GAINS="\n  ".join(_motion_gains(source)),
+        APPROACH=f"{_APPROACH[source.drive == 'effort']:g}".ljust(13),
         DRIVE=source.drive.ljust(24),
         JOINTS=_yaml(source.joints),
         FRAME=_name(plan.frame),

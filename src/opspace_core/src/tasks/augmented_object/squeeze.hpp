@@ -52,7 +52,8 @@ class Squeeze {
     constexpr double kTrendBandwidth = 16;  // rad/s
     trend_ += smoothing(kTrendBandwidth, period) * (error - trend_);
     for (int i = 0; i < members_; ++i) {
-      if (!ringing_[i].update(error[i] - trend_[i], tolerance, period)) continue;
+      if (!ringing_[i].update(error[i] - trend_[i], tolerance, 1 / kTrendBandwidth, period))
+        continue;
       gain_fraction_ /= 2;
       for (OscillationDetector& detector : ringing_) detector.clear();
     }

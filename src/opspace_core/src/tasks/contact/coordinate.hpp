@@ -33,8 +33,8 @@ class ContactCoordinate {
     withdrawing_ = false;
     travel_ += state.displacement;
     return blend(starting, acceleration, gains, period,
-                 axis_.update(target, touching, state, gains.settings, gains.bandwidth,
-                              gains.limits.acceleration, period));
+                 axis_.update(target, touching, state, gains.settings,
+                              {gains.bandwidth, 1, gains.limits.acceleration}, period));
   }
 
   /// Unloads, and goes back to where the coordinate was taken over, which is where the motion tasks

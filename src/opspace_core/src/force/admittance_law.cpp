@@ -1,0 +1,101 @@
+#include "force/admittance_law.hpp"
+
+namespace opspace {
+namespace {
+
+constexpr double kDeadBand = 0.3;      // Of the contact threshold.
+constexpr double kLaggedForce = 0.12;  // The fraction of the force's fast part that is fed back.
+
+}  // namespace
+
+void AdmittanceLaw::watch(const AxisState& state, double period) {
+  constexpr double kMeanBandwidth = 10;  // rad/s
+  // On an arm with servos of its own, the state is the command, which the arm follows late.
+  const double weight = state.servo ? smoothing(1 / state.lag, period) : 1;
+  speed_ += weight * (state.displacement / period - speed_);
+  mean_speed_ += smoothing(kMeanBandwidth, period) * (speed_ - mean_speed_);
+}
+
+void AdmittanceLaw::start(const AxisState& state, int bounces) {
+  const double speed = speed_;
+  *this = {};
+  speed_ = speed;
+  gain_fraction_ = std::ldexp(1.0, -bounces);
+  reference_ = half_smoothed_ = state.force;
+}
+
+// The secant of each loading. A little of the old estimate stands in until the force has changed.
+void AdmittanceLaw::measure_compliance(double target, const AxisState& state, const Tuning& tuning,
+                                       double period) {
+  constexpr double kLongestWindow = 3;  // s
+  constexpr double kReached = 0.9;      // Of the change.
+  const bool first = measured_target_ == 0;
+  if (target != 0 && (first || (std::abs(target - measured_target_) > tuning.threshold &&
+                                std::abs(target - reference_) > tuning.threshold))) {
+    measuring_ = true;
+    measured_target_ = target;
+    first_force_ = state.force;
+    drift_ = first ? 0 : mean_speed_;
+    prior_ = compliance_;
+    travel_ = age_ = 0;
+  }
+  if (!measuring_) return;
+  const double change = measured_target_ - first_force_, side = std::copysign(1.0, change);
+  const double rise = std::max(side * (state.force - first_force_), 0.0);
+  const double weight = tuning.threshold / 2;
+  travel_ += side * (speed_ - drift_) * period;
+  age_ += period;
+  compliance_ = std::max(travel_ + weight * prior_, 0.0) / (rise + weight);
+  measuring_ = rise < kReached * std::abs(change) && age_ < kLongestWindow;
+}
+
+double AdmittanceLaw::speed(double target, const AxisState& state, bool apart, const Tuning& tuning,
+                            double period) {
+  // g leaves the loop about 60° of phase margin against the lag. It also stays below the position
+  // loop's resonance, and the further the less that is damped.
+  const MotionLoop& loop = tuning.loop;
+  const double inner =
+      state.servo ? kInfinity : (0.15 + 0.35 * loop.damping_ratio) * loop.bandwidth;
+  const double rate = std::min(0.5 / state.lag, inner);
+  const double weight = smoothing(1.5 * rate, period);
+  half_smoothed_ += weight * (target - half_smoothed_);
+  reference_ += weight * (half_smoothed_ - reference_);
+  if (!apart) measure_compliance(target, state, tuning, period);
+
+  double error = reference_ - state.force;
+  trend_ += smoothing(3 * rate, period) * (error - trend_);
+  damping_ = kLaggedForce * (trend_ - error);
+  back_off_from_oscillation(target, error, tuning, period);
+  // Joints that stick would hunt under an integrator, so it then lets a small error be.
+  const double stuck = state.stuck(tuning.threshold), band = kDeadBand * tuning.threshold;
+  error = slew(error, 0, stuck * band * smoothstep(2 - std::abs(error) / band));
+
+  const double compliance =
+      std::max({compliance_, state.guessed_compliance, state.servo ? 1 / tuning.max_stiffness : 0});
+  const double yielding = gain_fraction_ * rate * compliance * error;
+  const double spring = state.mass * loop.bandwidth * loop.bandwidth;
+  const double loading = state.servo ? 0 : gain_fraction_ * tuning.rate * error / spring;
+  // Conditional integration: a change of the target is no motion of the surface.
+  if (apart)
+    surface_speed_ = 0;
+  else if (!measuring_)
+    surface_speed_ +=
+        period * rate / 4 * ((1 - stuck) * gain_fraction_ * yielding - stuck * surface_speed_);
+  surface_speed_ = slew(0, surface_speed_, tuning.max_speed);
+  motion_ = slew(0, yielding + surface_speed_, tuning.max_speed);
+  return slew(0, motion_ + loading, tuning.max_speed);
+}
+
+// The error is low-pass filtered first, so that a vibrating tool does not count.
+void AdmittanceLaw::back_off_from_oscillation(double target, double error, const Tuning& tuning,
+                                              double period) {
+  constexpr double kBandwidth = 60, kLongestSwing = 0.3;  // rad/s; s
+  constexpr double kLeastFraction = 1.0 / 32;
+  smooth_error_ += smoothing(kBandwidth, period) * (error - smooth_error_);
+  const double tolerance = std::max(0.75 * tuning.threshold, 0.15 * std::abs(target));
+  if (!oscillation_.update(smooth_error_, tolerance, kLongestSwing, period)) return;
+  gain_fraction_ = std::max(gain_fraction_ / 2, kLeastFraction);
+  oscillation_.clear();
+}
+
+}  // namespace opspace

@@ -3,8 +3,9 @@
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
 from opspace.errors import FileError
 
@@ -23,6 +24,21 @@ def share_directory(package: str, near: Path | None = None) -> Path:
         f"cannot find the package '{package}': source its workspace, or add the folder that "
         "holds it to ROS_PACKAGE_PATH"
     )
+
+
+def find_mesh(name: str, urdf: Path | None) -> Path | None:
+    """The file that a mesh name in the file `urdf` stands for, if it is on this machine."""
+    scheme, _, rest = name.strip().replace("\\", "/").rpartition("://")
+    folder = Path.cwd() if urdf is None else urdf.absolute().parent
+    folders: Iterable[Path] = (folder, folder.parent)  # A URDF in urdf/ may name meshes/ beside it.
+    if scheme in ("package", "model"):
+        package, _, rest = rest.partition("/")
+        folders, rest = _candidates(package, urdf) if package else folders, rest.lstrip("/")
+    try:
+        paths = (each / path for each in folders for path in (rest, unquote(rest)))
+        return next((path for path in paths if path.is_file()), None)
+    except (OSError, ValueError):
+        return None
 
 
 def _candidates(package: str, near: Path | None) -> Iterator[Path]:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -62,6 +63,9 @@ class Robot:
         if not isinstance(urdf, str):
             raise ArgumentError("'urdf' must be the text of a URDF; for a file, use from_urdf")
         self.urdf = urdf
+        self.path: Path | None = None
+        """The file that it was read from, near which its meshes are sought."""
+        self._with_shapes: Self | None = None
         self.model = opspace_core.Model(urdf, names, (0, 0, -9.81) if gravity is None else gravity)
         self._workspace = _Workspace(self.model)
         self._joints = self.model.joints
@@ -82,20 +86,49 @@ class Robot:
         joints: Iterable[str] | None = None,
         gravity: ArrayLike | None = None,
         mappings: Mapping[str, object] | None = None,
+        collisions: bool = False,
+        srdf: PathLike | None = None,
     ) -> Self:
         """Read a URDF or xacro file; `mappings` gives a xacro's arguments.
 
         Joints that are not listed are locked at zero, or at their nearest limit, and keep their
         mass. Without `joints`: all that move, mimics aside. `gravity` is in the root frame.
+        `collisions`, or an `srdf`, gives it shapes at once: see `with_collision_shapes`.
         """
         text = read_urdf(path, mappings)
         try:
-            return cls(text, joints, gravity)
+            robot = cls(text, joints, gravity)
+            robot.path = Path(path).expanduser().absolute()
+            if srdf is not None:
+                return robot._fitted(srdf, mappings)
+            return robot.with_collision_shapes() if collisions else robot
         except ModelError as error:
             raise ModelError(f"{path}: {error}") from None
 
+    def with_collision_shapes(self) -> Self:
+        """This robot if its URDF holds shapes; else the same robot, with fitted ones in its URDF.
+
+        Capsules enclose each link's collision geometry, and the pairs of links that always or
+        never touch are listed. `opspace.collision.CollisionModel` reads both.
+        """
+        if self._with_shapes is None:
+            self._with_shapes = self._fitted()
+        return self._with_shapes
+
+    def _fitted(
+        self, srdf: PathLike | None = None, mappings: Mapping[str, object] | None = None
+    ) -> Self:
+        from opspace.collision.describe import missing_elements
+        from opspace.collision.shapes import with_block
+
+        if not (elements := missing_elements(self.urdf, self.joints, self.path, srdf, mappings)):
+            return self
+        robot = type(self)(with_block(self.urdf, elements), self.joints, self.gravity)
+        robot.path = self.path
+        return robot
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.urdf, self.joints, self.gravity)
+        return type(self), (self.urdf, self.joints, self.gravity), {"path": self.path}
 
     def joint_property(self, name: str, default: float = 0.0) -> Array:
         """One attribute of the URDF's `<opspace>` blocks, for every joint."""

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from opspace import FileError, Robot
+from opspace import Robot
 from opspace.check.base import planar_chain
 from opspace.check.finding import Finding, Level, listing
-from opspace.packages import share_directory
+from opspace.packages import find_mesh
 from opspace.tree import Tree, inertia_tensor, numbers
 
 _PROPERTIES = (
@@ -133,19 +133,6 @@ def check_limits(
                 "which is no limit in practice.",
                 "Give the real limit in the URDF, or in `limits.velocity`.",
             )
-
-
-def find_mesh(name: str, urdf: Path) -> Path | None:
-    """The file that a URDF's mesh name stands for, if it is on this machine."""
-    try:
-        if name.startswith("package://"):
-            package, _, rest = name.removeprefix("package://").partition("/")
-            path = share_directory(package, near=urdf) / rest
-        else:
-            path = urdf.parent / name.removeprefix("file://")
-        return path if path.is_file() else None
-    except (FileError, OSError):
-        return None
 
 
 def check_meshes(tree: Tree, urdf: Path) -> Iterator[Finding]:

@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import trimesh
-from opspace.check.description import find_mesh
 from opspace.drawing.robot_shapes import LIMB_COLOR
 from opspace.log import Shape
+from opspace.packages import find_mesh
 from opspace.tree import Tree, numbers, origin
 
 from opspace_sim.world import Part, World

@@ -161,8 +161,8 @@ class Fit:
     def enclosing(self, capsules: Array) -> Array:
         """The capsules, rounded, with the least radii at which every triangle lies inside them.
 
-        A capsule is convex, so it holds a triangle if it holds the corners. A triangle that no single
-        capsule holds is halved, until its parts are held.
+        A capsule is convex, so it holds a triangle if it holds the corners. A triangle that no
+        single capsule holds is halved, until its parts are held.
         """
         capsules = np.round(capsules, _DECIMALS)
         slack = max(0.05 * self.surface.spacing, 10.0**-_DECIMALS)

@@ -13,7 +13,6 @@ from opspace.collision.segments import dot, length, to_points
 from opspace.collision.surface import Surface, longest_edge_first, thinned
 from opspace.tree import Array
 
-_STARTS = 4
 _WORTHWHILE = 0.92  # Each further capsule must cut the excess to this fraction.
 _DECIMALS = 4
 _ENDS, _SIDES = 40, 24  # Points of a capsule's surface that are tried in each step
@@ -64,14 +63,15 @@ def by_ends(fraction: Array, vectors: Array) -> Array:
 
 
 class Fit:
-    """The capsules of one surface, as they are being fitted."""
+    """Capsules that stand out of `surface` little, and enclose it, or only `part` of it."""
 
-    def __init__(self, surface: Surface) -> None:
-        self.surface, self._points = surface, surface.coarse
+    def __init__(self, surface: Surface, part: Surface | None = None) -> None:
+        self.surface, self._part = surface, part or surface
+        self._points = self._part.coarse
         centred = self._points - self._points.mean(axis=0)
         self._axes = np.linalg.eigh(centred.T @ centred)[1].T[::-1]
         extents = np.ptp(centred @ self._axes.T, axis=0)
-        self.width = float(max(extents[1], 0.05 * extents[0]))
+        self.width = float(max(extents[1], 0.05 * extents[0], surface.spacing))
 
     def excess_gradient(self, capsules: Array, softness: float, step: int) -> Array:
         points, normal, fraction = _skin(capsules, _DIRECTIONS[step % len(_DIRECTIONS)], _SIDES)
@@ -97,8 +97,8 @@ class Fit:
 
     def attend_to_misses(self, capsules: Array) -> None:
         """Adds the points that stand out most to those that the gradient looks at."""
-        beyond = outside(capsules, self.surface.points).min(axis=0)
-        worst = self.surface.points[np.argsort(-beyond)[:300]]
+        beyond = outside(capsules, self._part.points).min(axis=0)
+        worst = self._part.points[np.argsort(-beyond)[:300]]
         self._points = np.vstack([self._points, thinned(worst, 4 * self.surface.spacing)[:60]])
 
     def _descend(self, capsules: Array, steps: int, first: float, last: float) -> Array:
@@ -114,7 +114,7 @@ class Fit:
     def _guesses(self, count: int) -> Iterator[Array]:
         """Capsules along clusters of the points, which lie end to end, or side by side."""
         random = np.random.default_rng(count)
-        for stretch in ((1, 1, 1), (0.1, 1, 1), (1, 0.2, 1), (0.5, 1, 0.5))[:_STARTS]:
+        for stretch in ((1, 1, 1), (0.1, 1, 1), (1, 0.2, 1), (0.5, 1, 0.5)):
             seen = self._points @ self._axes.T * stretch
             centres = seen[random.choice(len(seen), count)]
             for _ in range(8):
@@ -127,7 +127,9 @@ class Fit:
         """The best of several descents, and roughly its excess. `fewer` is one more start."""
         starts = list(self._guesses(count))[: 2 if count == 1 else None]
         if fewer is not None:
-            starts.append(self.split(fewer))
+            while len(fewer) < count:
+                fewer = self.split(fewer)
+            starts.append(fewer)
         found = self._descend(np.array(starts), 70, 0.06, 0.008)
         skin = _skin(found, _DIRECTIONS[:6].reshape(-1, 3), 6 * _SIDES)[0]
         excess = np.sort(length(self.surface.outward(skin)).reshape(len(found), -1))[:, -8:].mean(1)
@@ -140,19 +142,23 @@ class Fit:
             index = int(length(self.surface.outward(skin)).max(axis=1).argmax())
         own = self._points[outside(capsules, self._points).argmin(axis=0) == index]
         own = own if len(own) > 3 else self._points
-        side = (own - own.mean(axis=0)) @ np.linalg.eigh(np.cov(own.T))[1][:, 1] > 0
+        centred = own - own.mean(axis=0)
+        side = centred @ np.linalg.eigh(centred.T @ centred)[1][:, 1] > 0
         halves = [_along(own[half] if half.any() else own) for half in (side, ~side)]
         return np.vstack([np.delete(capsules, index, axis=0), halves])
 
     def fewest(self, tolerance: float, most: int) -> Array:
         """As few capsules as bring the excess under `tolerance`, or as near to it as pays."""
         best, least = latest, _ = self.with_count(1)
-        for count in range(2, most + 1):
-            if least <= tolerance:
+        wanted = least * _WORTHWHILE
+        for count in (2, 3, 4, 6, 9, 12):
+            # More than four are for a body such as a mobile base, which would be far too fat.
+            if count > most or least <= tolerance * (1 if count <= 4 else 2.5):
                 break
             latest, excess = self.with_count(count, latest)
-            if excess < least * _WORTHWHILE ** (count - len(best)):
-                best, least = latest, excess
+            if excess < wanted:
+                best, least, wanted = latest, excess, excess
+            wanted *= _WORTHWHILE
         for rate in (0.012, 0.005):
             self.attend_to_misses(best)
             best = self._descend(best, 25, rate, rate / 3)
@@ -168,8 +174,8 @@ class Fit:
         slack = max(0.05 * self.surface.spacing, 10.0**-_DECIMALS)
         needed, triangles, points = (
             np.zeros(len(capsules)),
-            self.surface.triangles,
-            self.surface.points,
+            self._part.triangles,
+            self._part.points,
         )
         while len(triangles):
             beyond = outside(capsules, np.vstack([triangles.reshape(-1, 3), points]))
@@ -192,8 +198,12 @@ class Fit:
         found = []
         for index, points in enumerate(_skin(capsules, _DIRECTIONS.reshape(-1, 3), 400)[0]):
             points = points[(outside(np.delete(capsules, index, axis=0), points) > 0).all(axis=0)]
-            points = points[np.argsort(-length(self.surface.outward(points)))[:100]]
-            found.append(length(points - self.surface.nearest(points)).max(initial=0.0))
+            rough = length(self.surface.outward(points))
+            worst = np.argsort(-rough)[:100]
+            exact = length(points[worst] - self.surface.nearest(points[worst]))
+            # Points that count as inside lie in a hollow between capsules, or next to the surface.
+            exact = np.where(rough[worst] > 0, exact, np.minimum(exact, 2 * self.surface.spacing))
+            found.append(exact.max(initial=0.0))
         return np.array(found)
 
 

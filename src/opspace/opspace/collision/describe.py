@@ -12,18 +12,21 @@ from opspace.collision.capsules import Fit
 from opspace.collision.geometry import link_triangles, short_joints, with_finger_travel
 from opspace.collision.motion import Motion
 from opspace.collision.pairs import Pair
+from opspace.collision.patches import MOST, Patch, best_patch
 from opspace.collision.shapes import CLEARANCE, MAX_SHAPES, IgnoredPair, LinkShape, stored_shapes
 from opspace.collision.srdf import disabled_pairs
 from opspace.collision.surface import Surface
-from opspace.collision.tighten import CLEAR, tightened
+from opspace.collision.tighten import tightened
 from opspace.errors import ModelError
 from opspace.text import PathLike
 from opspace.tree import Array, Tree, primitive
 
-_MOST = 4  # Capsules on a link, unless it needs more to make room for another
 _EXCESS = 0.018  # m at which a link needs no further capsule
 _FEW_JOINTS = 3  # Through which a search of the geometry itself is trusted to find a contact
 _MANY_JOINTS = 8  # Beyond which no search is trusted
+_NARROW = CLEARANCE + 0.0075  # m between two links, under which no fit leaves the clearance
+
+Pairs = set[frozenset[str]]
 
 
 def missing_elements(
@@ -52,7 +55,9 @@ def missing_elements(
     inputs += [triangles.tobytes() for triangles in geometry.values()]
     inputs += [b" ".join(ElementTree.tostring(j.element).split()) for j in tree.joints]
     given = {frozenset(pair) for pair in disabled}
-    return cached(inputs, lambda: list(_elements(tree, sorted(joints), geometry, given)))
+    return cached(
+        inputs, lambda: list(_Description(tree, sorted(joints), geometry, given).elements())
+    )
 
 
 def _as_written(tree: Tree, link: str, most: int) -> Array | None:
@@ -66,66 +71,100 @@ def _as_written(tree: Tree, link: str, most: int) -> Array | None:
     return np.array(rows) if len(rows) <= most else None
 
 
-def _elements(
-    tree: Tree, joints: Sequence[str], geometry: Mapping[str, Array], given: set[frozenset[str]]
-) -> Iterator[str]:
-    short = short_joints(tree, geometry)
-    swept = with_finger_travel(tree, geometry, joints, short)
-    surfaces = {link: Surface(triangles) for link, triangles in {**geometry, **swept}.items()}
-    share = max(1, int(0.8 * MAX_SHAPES / len(surfaces)))
-    capsules, fits = {}, {}
-    for link, surface in surfaces.items():
-        if link not in swept and (rows := _as_written(tree, link, share)) is not None:
-            capsules[link] = rows
-        else:
-            fits[link] = fit = Fit(surface)
-            capsules[link] = fit.fewest(_EXCESS, min(_MOST, share))
+class _Description:
+    def __init__(
+        self, tree: Tree, joints: Sequence[str], geometry: Mapping[str, Array], given: Pairs
+    ) -> None:
+        self._motion = Motion(tree, joints)
+        self._short = short_joints(tree, geometry)
+        swept = with_finger_travel(tree, geometry, joints, self._short)
+        self._surfaces = {link: Surface.of(each) for link, each in {**geometry, **swept}.items()}
+        self._capsules: dict[str, Array] = {}
+        self._fits: dict[str, Fit] = {}
+        share = max(1, int(0.8 * MAX_SHAPES / len(geometry)))
+        for link, surface in self._surfaces.items():
+            if link not in swept and (rows := _as_written(tree, link, share)) is not None:
+                self._capsules[link] = rows
+            else:
+                self._fits[link] = Fit(surface)
+                self._capsules[link] = self._fits[link].fewest(
+                    _EXCESS, min(share, 2) if link in swept else share
+                )
+        self._ignored: list[IgnoredPair] = []
+        self._patches: dict[Pair, Patch] = {}
+        self._make_room(list(self._close_pairs(given)))
 
-    motion = Motion(tree, joints)
-    reasons: dict[tuple[str, str], str] = {}
-    touching: list[Pair] = []  # The pairs that were measured, and touch in some poses only
-    for links in combinations(surfaces, 2):
-        if not motion.columns(*links):
-            continue
-        one, other = motion.branches(*links)
-        moving = motion.moving(one), motion.moving(other)
-        pair = Pair(*links, motion, surfaces)
-        if not any(joint.child in geometry for joint in one[:-1] + other[:-1]) and (
-            sum(map(len, moving)) == 1 and not (one and other)
-        ):
-            reasons[links] = "adjacent"
-        elif all(moving) and all(joint.name in short for side in moving for joint in side):
-            reasons[links] = "fingers"
-        elif len(pair.columns) <= _MANY_JOINTS and pair.shapes_stay_apart(capsules):
-            reasons[links] = "never"
-        elif (
-            len(pair.columns) > _FEW_JOINTS and np.mean(pair.distances(capsules) < CLEARANCE) < 0.2
-        ):
-            continue
-        elif len(pair.columns) <= _FEW_JOINTS and pair.geometry_stays_apart():
-            reasons[links] = "never"
-        elif pair.gaps.max() <= pair.resolution:
-            reasons[links] = "always"
-        else:
-            touching.append(pair)
+    @property
+    def _spare(self) -> int:
+        return MAX_SHAPES - sum(map(len, self._capsules.values()))
 
-    hopeful = [
-        pair
-        for pair in touching
-        if frozenset(pair.links) not in given and np.mean(pair.gaps > CLEAR) > 0.3
-    ]
-    capsules = tightened(capsules, fits, hopeful, MAX_SHAPES - sum(map(len, capsules.values())))
-    for pair in touching:
-        if pair.blocked(capsules, pair.resolution) > 0.5:
-            reasons[pair.links] = "too close"
+    def _close_pairs(self, given: Pairs) -> Iterator[Pair]:
+        """Lists the pairs to ignore, and yields those of the rest whose shapes may need room."""
+        for links in combinations(self._surfaces, 2):
+            pair = Pair(*links, self._motion, self._surfaces)
+            reason = self._reason_to_ignore(pair) if pair.columns else "rigid"
+            if frozenset(links) in given:
+                touch = reason is None and not pair.never_touch(pair.resolution)
+                self._ignored.append(IgnoredPair(*links, "srdf", touch))
+            elif reason is None and self._close(pair):
+                yield pair
+            elif reason not in (None, "rigid"):
+                self._ignored.append(IgnoredPair(*links, str(reason)))
 
-    for link, rows in capsules.items():
-        excesses = fits[link].excesses(rows) if link in fits else np.zeros(len(rows))
-        for row, excess in zip(rows, excesses, strict=True):
-            yield LinkShape(link, row[:3], row[3:6], row[6], excess).xml()
-    touch = {pair.links for pair in touching if pair.gaps.min() <= pair.resolution}
-    for links in combinations(surfaces, 2):
-        if frozenset(links) in given:
-            yield IgnoredPair(*links, "srdf", links in touch).xml()
-        elif links in reasons:
-            yield IgnoredPair(*links, reasons[links], reasons[links] == "too close").xml()
+    def _close(self, pair: Pair) -> bool:
+        few = len(pair.columns) <= _FEW_JOINTS
+        return few or bool(np.mean(pair.distances(self._capsules) < CLEARANCE) > 0.2)
+
+    def _reason_to_ignore(self, pair: Pair) -> str | None:
+        one, other = self._motion.branches(*pair.links)
+        moving = [self._motion.moving(branch) for branch in (one, other)]
+        direct = not (one and other) and all(
+            j.child not in self._surfaces for j in (one + other)[:-1]
+        )
+        if direct and sum(map(len, moving)) == 1:
+            return "adjacent"
+        if all(moving) and all(joint.name in self._short for side in moving for joint in side):
+            return "fingers"
+        if len(pair.columns) <= _MANY_JOINTS and pair.shapes_stay_apart(self._capsules):
+            return "never"
+        if len(pair.columns) <= _FEW_JOINTS and pair.never_touch():
+            return "never"
+        return "always" if self._close(pair) and pair.gaps.max() <= pair.resolution else None
+
+    def _make_room(self, pairs: Sequence[Pair]) -> None:
+        """By tighter shapes; else by guarding a patch only; else the pair goes unguarded."""
+        roomy = [pair for pair in pairs if np.median(pair.gaps) > _NARROW]
+        self._capsules = tightened(self._capsules, self._fits, roomy, self._spare)
+        crowded = [pair for pair in pairs if pair.blocked(self._capsules, pair.resolution) > 0.25]
+        for pair in [pair for pair in crowded if len(pair.columns) <= _FEW_JOINTS]:
+            if self._spare >= MOST and (patch := best_patch(pair, self._capsules)):
+                self._patches[pair] = patch
+                self._capsules[patch.frame], self._fits[patch.frame] = patch.capsules, patch.fit
+        if self._patches:
+            roomy = [pair for pair in roomy if pair not in self._patches]
+            roomy += [patch.pair for patch in self._patches.values()]
+            self._capsules = tightened(self._capsules, self._fits, roomy, self._spare)
+        for pair in crowded:
+            patch = self._patches.get(pair)
+            if (patch.pair if patch else pair).blocked(self._capsules, pair.resolution) < 0.5:
+                self._ignored += [IgnoredPair(*pair.links, "patch")] if patch else []
+                continue
+            if patch:
+                del self._patches[pair], self._capsules[patch.frame]
+            if len(pair.columns) <= _FEW_JOINTS and pair.never_touch(pair.resolution):
+                self._ignored.append(IgnoredPair(*pair.links, "never"))
+            else:
+                self._ignored.append(IgnoredPair(*pair.links, "too close", unguarded=True))
+
+    def elements(self) -> Iterator[str]:
+        for link, rows in self._capsules.items():
+            excesses = self._fits[link].excesses(rows) if link in self._fits else 0 * rows[:, 6]
+            for row, excess in zip(rows, excesses, strict=True):
+                yield LinkShape(link, row[:3], row[3:6], row[6], excess).xml()
+        yield from (pair.xml() for pair in self._ignored)
+        links = list(self._surfaces)
+        for patch in self._patches.values():
+            yield from patch.xml()
+            others = (link for link in links if link not in (patch.link, patch.other))
+            yield from (IgnoredPair(patch.frame, link, "patch").xml() for link in others)
+            links.append(patch.frame)

@@ -23,19 +23,30 @@ class Pair:
     def __init__(
         self, first: str, second: str, motion: Motion, surfaces: Mapping[str, Surface]
     ) -> None:
-        self.links, self._motion = (first, second), motion
-        self._surfaces = surfaces[first], surfaces[second]
+        self.links = self._frames = first, second
+        self._motion = motion
+        self.surfaces = {link: surfaces[link] for link in self.links}
         self.columns = motion.columns(first, second)
-        self.resolution = max(surface.spacing for surface in self._surfaces)
+        self.resolution = max(surface.spacing for surface in self.surfaces.values())
+        self.margin = self.resolution + 0.001 * len(self.columns)
+        """Geometry that a search cannot bring this close is taken never to touch."""
         span = motion.upper - motion.lower
         span = np.where(motion.turns, np.minimum(span, 2 * np.pi), span)
         self._lower, self._span = motion.lower - _OVERSHOOT * span, (1 + 2 * _OVERSHOOT) * span
         self._fractions = np.random.default_rng(0).random((_SAMPLES, len(self.columns)))
 
+    def with_part(self, link: str, part: Surface, name: str) -> "Pair":
+        """The same two links, of which one counts only by a part, under another name."""
+        pair = Pair(*self._frames, self._motion, {**self.surfaces, link: part})
+        first, second = (name if each == link else each for each in self.links)
+        pair.links = first, second
+        pair.surfaces = dict(zip(pair.links, pair.surfaces.values(), strict=True))
+        return pair
+
     def _poses(self, fractions: Array) -> Array:
         whole = np.zeros((len(fractions), len(self._span)))
         whole[:, self.columns] = fractions
-        return self._motion.relative(*self.links, self._lower + whole * self._span)
+        return self._motion.relative(*self._frames, self._lower + whole * self._span)
 
     @property
     def poses(self) -> Array:
@@ -43,7 +54,8 @@ class Pair:
         return self._poses(self._fractions[:_MEASURED])
 
     def _gaps(self, poses: Array) -> Array:
-        return self._surfaces[0].gaps(self._surfaces[1], poses)
+        first, second = self.surfaces.values()
+        return first.gaps(second, poses)
 
     @cached_property
     def gaps(self) -> Array:
@@ -65,9 +77,8 @@ class Pair:
         found = self.distances(capsules, self._poses(self._fractions))
         return self._stays_above(margin, found, lambda poses: self.distances(capsules, poses), 16)
 
-    def geometry_stays_apart(self) -> bool:
-        margin = self.resolution + 0.001 * len(self.columns)
-        return self._stays_above(margin, self.gaps, self._gaps, 6)
+    def never_touch(self, margin: float | None = None) -> bool:
+        return self._stays_above(margin or self.margin, self.gaps, self._gaps, 6)
 
     def _stays_above(
         self, margin: float, sampled: Array, measure: Callable[[Array], Array], tries: int

@@ -77,11 +77,15 @@ class IgnoredPair:
         return f"<ignore_collision {links} reason={quoteattr(self.reason)}{unguarded}/>"
 
 
-def with_block(urdf: str, elements: Iterable[str]) -> str:
-    """The URDF with one more <opspace> block. It goes last, so line numbers stay as they were."""
+def with_block(urdf: str, elements: Sequence[str]) -> str:
+    """The URDF with one more <opspace> block, and before it any links and joints of `elements`.
+
+    They go last, so line numbers stay as they were.
+    """
     head, end, tail = urdf.rpartition("</robot")
-    lines = "".join(f"    {element}\n" for element in elements)
-    return f"{head}  <opspace>\n{lines}  </opspace>\n{end}{tail}"
+    frames = "".join(f"  {e}\n" for e in elements if e.startswith(("<link", "<joint")))
+    block = "".join(f"    {e}\n" for e in elements if not e.startswith(("<link", "<joint")))
+    return f"{head}{frames}  <opspace>\n{block}  </opspace>\n{end}{tail}"
 
 
 def stored_shapes(tree: Tree) -> list[LinkShape]:

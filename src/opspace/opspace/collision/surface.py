@@ -46,19 +46,27 @@ def thinned(points: Array, cell: float) -> Array:
 class Surface:
     """`points` lie on the triangles, about `spacing` apart; `coarse` is a few hundred of them."""
 
-    def __init__(self, triangles: Array) -> None:
-        self.triangles = triangles
-        a, b, c = triangles.transpose(1, 0, 2)
-        area, size = length(np.cross(b - a, c - a)).sum() / 2, np.ptp(triangles, axis=(0, 1))
-        self.spacing = float(max(np.sqrt(area / _POINTS), size.max() / 400))
-        self.points = thinned(_sampled(triangles, self.spacing), 0.8 * self.spacing)
+    def __init__(self, triangles: Array, points: Array, spacing: float) -> None:
+        self.triangles, self.points, self.spacing = triangles, points, spacing
         self._tree = KDTree(self.points, balanced_tree=False, compact_nodes=False, leafsize=32)
         cell = self.spacing * np.sqrt(len(self.points) / _COARSE)
         extremes = np.unique((directions(200) @ self.points.T).argmax(axis=1))
         self.coarse = np.vstack(
             [thinned(self.points[extremes], cell / 3), thinned(self.points, cell)]
         )
-        self._make_grid(size)
+        self._make_grid(np.ptp(points, axis=0))
+
+    @classmethod
+    def of(cls, triangles: Array) -> "Surface":
+        a, b, c = triangles.transpose(1, 0, 2)
+        area, size = length(np.cross(b - a, c - a)).sum() / 2, np.ptp(triangles, axis=(0, 1))
+        spacing = float(max(np.sqrt(area / _POINTS), size.max() / 400))
+        return cls(triangles, thinned(_sampled(triangles, spacing), 0.8 * spacing), spacing)
+
+    def part(self, chosen: NDArray[np.bool_]) -> "Surface":
+        """Some of the points alone, each as a triangle of no size."""
+        points = self.points[chosen]
+        return Surface(np.repeat(points[:, None], 3, axis=1), points, self.spacing)
 
     def _make_grid(self, size: Array) -> None:
         """For each cell around the surface: a point that is about the nearest, and its side."""
@@ -104,7 +112,7 @@ class Surface:
         """
         points = placed(poses, other.coarse)
         rough = length(points - self._nearest.take(self._index(points), axis=0))
-        best = np.argsort(rough, axis=1)[:, [0, 1, 3, 6]]
+        best = np.argsort(rough, axis=1)[:, :7:2]
         theirs, back = np.take_along_axis(points, best[..., None], axis=1), inverse(poses)
         for _ in range(2):  # Each step to the nearest point of the other surface shortens the gap.
             theirs = placed(poses, other.nearest(placed(back, self.nearest(theirs))))

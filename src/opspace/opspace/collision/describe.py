@@ -129,7 +129,7 @@ class _Description:
             return "never"
         if len(pair.columns) <= _FEW_JOINTS and pair.never_touch():
             return "never"
-        return "always" if self._close(pair) and pair.gaps.max() <= pair.resolution else None
+        return "always" if self._close(pair) and pair.always_touch() else None
 
     def _make_room(self, pairs: Sequence[Pair]) -> None:
         """By tighter shapes; else by guarding a patch only; else the pair goes unguarded."""

@@ -79,10 +79,11 @@ def _triangles(element: Element, urdf: Path | None, read: Callable[[Path], Array
     raise ModelError(f"its <{geometry.tag}> is no box, cylinder, sphere or mesh of a valid size")
 
 
-def link_triangles(tree: Tree, urdf: Path | None) -> dict[str, Array]:
-    """(n, 3, 3) corners for each link that has collision geometry. `urdf` is the tree's file."""
+def link_triangles(tree: Tree, urdf: Path | None, links: Collection[str] = ()) -> dict[str, Array]:
+    """(n, 3, 3) corners for each link, or each of `links`, with geometry. `urdf` is the file."""
     found, read = {}, cache(read_mesh)
-    for name, link in tree.links.items():
+    for name in links or tree.links:
+        link = tree.links[name]
         try:
             parts = [_triangles(element, urdf, read) for element in link.findall("collision")]
         except ModelError as error:

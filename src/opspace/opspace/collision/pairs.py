@@ -80,6 +80,11 @@ class Pair:
     def never_touch(self, margin: float | None = None) -> bool:
         return self._stays_above(margin or self.margin, self.gaps, self._gaps, 6)
 
+    def always_touch(self) -> bool:
+        """Where surfaces cross, the nearest of their points are much closer than their spacing."""
+        typical, most = np.quantile(self.gaps, [0.9, 1.0]) / self.resolution
+        return bool(typical < 0.5 and most < 1)
+
     def _stays_above(
         self, margin: float, sampled: Array, measure: Callable[[Array], Array], tries: int
     ) -> bool:

@@ -18,6 +18,7 @@ from opspace.handles import (
     PostureTask,
     SphericalTask,
 )
+from opspace.obstacles import Box, Capsule, Points, Sphere
 from opspace.robot import Robot, TaskDynamics
 from opspace.task import Task
 
@@ -26,6 +27,8 @@ __version__ = "0.1.0"
 __all__ = [
     "ArgumentError",
     "AugmentedObjectTask",
+    "Box",
+    "Capsule",
     "Command",
     "ConfigError",
     "ContactTask",
@@ -42,9 +45,11 @@ __all__ = [
     "OpspaceError",
     "OrientationTask",
     "PointingTask",
+    "Points",
     "PositionTask",
     "PostureTask",
     "Robot",
+    "Sphere",
     "SphericalTask",
     "Task",
     "TaskDynamics",

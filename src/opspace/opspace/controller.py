@@ -1,5 +1,7 @@
 """The control law, called from Python."""
 
+import contextlib
+import copy
 from typing import Any, overload
 
 import numpy as np
@@ -7,8 +9,9 @@ from numpy.typing import ArrayLike
 
 import opspace_core
 from opspace.config import ConfigSource, Value, load_config, to_value
-from opspace.errors import ArgumentError, ConfigError
+from opspace.errors import ArgumentError, ConfigError, ModelError
 from opspace.handles import TaskT, handle
+from opspace.obstacles import Obstacle, Scene, remove_obstacle, requests_for
 from opspace.robot import Robot
 from opspace.task import Task, numbers
 from opspace_core import Command
@@ -28,14 +31,17 @@ class Controller(opspace_core.Controller):
     """
 
     def __init__(self, robot: Robot, config: ConfigSource) -> None:
-        """`config` is the path of a YAML file, or a dict of the same shape."""
+        """`config` is the path of a YAML file, or a dict of the same shape.
+
+        If it needs collision shapes that the URDF lacks, `self.robot` is the robot with them.
+        """
         if not isinstance(robot, Robot):
             raise ArgumentError(f"'robot' must be an opspace.Robot, not {type(robot).__name__}")
-        self.robot = robot
         self.config: dict[str, Any] = load_config(config)
         _check_robot_keys(robot, self.config)
-        law = {k: v for k, v in self.config.items() if k.partition(".")[0] not in _ROS_KEYS}
-        super().__init__(robot.model, law)
+        self.robot = _with_needed_shapes(robot, self.config)
+        super().__init__(self.robot.model, _law(self.config))
+        self._scene = Scene()
         values = {parameter.name: parameter.value for parameter in self.parameters}
         self.drive: str = values["drive"]
         self.base_joints: list[str] = values["base.joints"]
@@ -49,7 +55,14 @@ class Controller(opspace_core.Controller):
         A pickle opens only in the same version of opspace; keep the configuration and a log instead
         for longer.
         """
-        return _rebuild, (type(self), self.robot, self.config, self._state()), vars(self)
+        attributes = vars(self) | {"_scene": copy.deepcopy(self._scene)}
+        return _rebuild, (type(self), self.robot, self.config, self._state()), attributes
+
+    def send(self, name: str, values: ArrayLike = ()) -> None:
+        """Apply one of `requests`. A refused request raises, and changes nothing."""
+        super().send(name, values)
+        if name.startswith("collision."):
+            self._scene.take(name, values)
 
     @overload
     def task(self, name: str) -> Task: ...
@@ -94,6 +107,46 @@ class Controller(opspace_core.Controller):
         """
         self.send("payload", np.append(numbers(mass, "mass", 1), numbers(center, "center", 3)))
 
+    def set_obstacle(self, name: str, shape: Obstacle, *, touchable: bool = True) -> None:
+        """Keep clear of a `Sphere`, `Box`, `Capsule` or `Points`. Setting a name again moves it.
+
+        The links of `collision.exempt` may touch it, unless it is not `touchable`. Without the
+        section `collision`, the first call adds it, and may take seconds to fit the robot's shapes.
+        """
+        requests = requests_for(name, shape, touchable)
+        if next(iter(self._scene), None) is None:
+            self._prepare_for_obstacles()
+        try:
+            for request, values in requests:
+                self.send(request, values)
+        except ArgumentError as error:
+            reason = str(error).partition("refused: ")[2] or error
+            raise ArgumentError(f"the obstacle '{name}' is refused: {reason}") from None
+
+    def remove_obstacle(self, name: str) -> None:
+        """Forget an obstacle. Nothing else does: they outlast `reset` and `clear_fault`."""
+        self._scene.require(name)
+        remove_obstacle(self, name)
+
+    @property
+    def obstacles(self) -> dict[str, Obstacle]:
+        """A copy of the obstacles, by name."""
+        return {name: self._scene.shape(name) for name in self._scene}
+
+    def _prepare_for_obstacles(self) -> None:
+        configured = _has_section(self.config, "collision")
+        if configured and self.robot.with_collision_shapes() is self.robot:
+            return
+        if self._recording:  # A log has the configuration and the URDF at its start.
+            raise ConfigError(
+                "a controller that is being recorded takes obstacles only if its configuration has "
+                "the section 'collision': add 'collision: {self: true}'"
+            )
+        robot = self.robot.with_collision_shapes()
+        config = self.config if configured else self.config | {"collision.self": False}
+        self._reconfigure(robot.model, _law(config))
+        self.robot, self.config = robot, config
+
     def set_parameter(self, key: str, value: Any) -> None:
         """Change a live parameter, such as "tool.bandwidth". If refused, the old value stays."""
         self._set_parameter(str(key), to_value(key, value))
@@ -106,6 +159,26 @@ def _rebuild(
     Controller.__init__(controller, robot, config)
     controller._restore(state)
     return controller
+
+
+def _law(config: dict[str, Value]) -> dict[str, Value]:
+    return {key: value for key, value in config.items() if key.partition(".")[0] not in _ROS_KEYS}
+
+
+def _has_section(config: dict[str, Value], name: str) -> bool:
+    """A task of that name does not count."""
+    return f"{name}.type" not in config and any(key.partition(".")[0] == name for key in config)
+
+
+def _with_needed_shapes(robot: Robot, config: dict[str, Value]) -> Robot:
+    collision = _has_section(config, "collision")
+    walled = bool(config.get("workspace.links")) and "<collision" in robot.urdf
+    if walled or (collision and config.get("collision.self") is not False):
+        return robot.with_collision_shapes()
+    if collision:  # Only obstacles need them, so the first of those reports what is missing.
+        with contextlib.suppress(ModelError):
+            return robot.with_collision_shapes()
+    return robot
 
 
 def _check_robot_keys(robot: Robot, config: dict[str, Value]) -> None:

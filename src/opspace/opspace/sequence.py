@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
-from opspace.errors import OpspaceError
+from opspace.errors import ArgumentError, OpspaceError
+from opspace.obstacles import Pair, pair
 
 STEP_RATE = 100.0
 """Hz at which a sequence expects to be stepped."""
@@ -161,6 +162,14 @@ def pose_error(pose: Pose, position: ArrayLike, quaternion: ArrayLike) -> tuple[
     return float(np.linalg.norm(np.asarray(position) - pose[0])), float(turn.magnitude())
 
 
+def blocking(link: Link) -> Pair | None:
+    """The obstacle, the wall or the robot's own link that holds a task back, if one does."""
+    try:
+        return pair(link.signal("collision.blocking"))
+    except ArgumentError:  # The controller keeps clear of nothing.
+        return None
+
+
 def move_to_pose(
     link: Link,
     task: str,
@@ -172,8 +181,8 @@ def move_to_pose(
 ) -> Steps:
     """Move to a pose in the root frame, to within `tolerance` (m, rad).
 
-    Aborts with the cause "unreachable" when the tool has come no nearer for three seconds. After
-    any abort the tool holds where it is.
+    Aborts when the tool has come no nearer for three seconds. The cause is then "blocked:" with the
+    name of what is in the way, or else "unreachable". After any abort the tool holds where it is.
     """
     tool = link.task(task)
 
@@ -184,18 +193,21 @@ def move_to_pose(
     tool.set_pose(position, quaternion)
     first = nearest = remaining()
     start = improved = link.time
+    blocker = None
     try:
         while (now := remaining()) > 1 or link.time - start < LATENCY or not tool.settled:
+            # It is kept, since a task that is also at a limit gives up, and then is free.
+            blocker = blocking(link) or blocker
             if now < nearest - 0.2:
-                nearest, improved = now, link.time
+                nearest, improved, blocker = now, link.time, None
             elif link.time - improved > 3.0:
                 if now <= 1:
                     return
                 distance, angle = pose_error(tool.pose, position, quaternion)
                 raise Abort(
-                    "unreachable",
+                    f"blocked:{blocker.name}" if blocker else "unreachable",
                     f"the tool stopped {distance * 1e3:.1f} mm and {np.degrees(angle):.1f} degrees"
-                    " from its target",
+                    f" from its target{f', since {blocker}' if blocker else ''}",
                 )
             yield Status(stage, max(0.0, 1 - now / max(first, 1.0)))
     except Abort:

@@ -6,6 +6,7 @@
 #include <chrono>
 
 #include "arrays.hpp"
+#include "config/names.hpp"
 #include "model/floor.hpp"
 #include "opspace/controller.hpp"
 #include "opspace/task.hpp"
@@ -39,6 +40,13 @@ struct PythonController {
       : controller(std::make_shared<Model>(model), config), sensors(controller.make_sensors()) {
     for (const Fault& fault : controller.declarations().faults)
       fault_names.push_back(fault_names.empty() ? nb::none() : nb::cast(fault.name));
+  }
+
+  // Becomes a controller with other collision settings, which goes on where this one is.
+  void reconfigure(const Model& model, const Config& config) {
+    Controller next(std::make_shared<Model>(model), config);
+    next.continue_from(controller);
+    controller = std::move(next);
   }
 
   PythonCommand step(const Sensors& inputs) {
@@ -90,7 +98,10 @@ struct PythonController {
     if (!(seconds > 0 && seconds <= 600)) throw ArgumentError("'seconds' must be in (0, 600]");
     // Twice the rows, to leave room for requests.
     const double rows = 2 * std::max(seconds * controller.settings().rate, 1.0);
-    recorder = std::make_unique<Recorder>(rows * (controller.row_size() + 2));
+    // And for the largest set of points, thirty times a second.
+    const bool clouds = find_name(controller.declarations().requests, "collision.stage") >= 0;
+    const double points = clouds ? 13'000 * (1 + 30 * seconds) : 0;
+    recorder = std::make_unique<Recorder>(rows * (controller.row_size() + 2) + points);
     controller.record_to(recorder.get());
     drained = 0;
   }
@@ -227,6 +238,8 @@ void bind_controller(nb::module_& module) {
            [](Self& self, const nb::bytes& saved) {
              self.controller.restore(std::string(saved.c_str(), saved.size()));
            })
+      .def("_reconfigure", &Self::reconfigure)
+      .def_prop_ro("_recording", [](const Self& self) { return self.recorder != nullptr; })
       .def("_time_replay", &Self::time_replay)
       .def("replay", &Self::replay, "One tick on the inputs of a recorded row.")
       .def_prop_ro(

@@ -123,6 +123,7 @@ struct Controller::Parts {
 Controller::Controller(std::shared_ptr<const Model> model, const Config& config)
     : parts_(std::make_unique<Parts>(std::move(model), config)) {}
 Controller::~Controller() = default;
+Controller& Controller::operator=(Controller&&) noexcept = default;
 
 const Model& Controller::model() const { return *parts_->model; }
 const Settings& Controller::settings() const { return parts_->settings; }
@@ -167,6 +168,14 @@ void Controller::restore(const std::string& saved) {
     std::memcpy(span.data, saved.data() + at, span.size);
     at += span.size;
   }
+  parts_->servo->restored();
+}
+
+// What keeps the robot clear is declared last, and within it, what depends on the shapes.
+void Controller::continue_from(const Controller& other) {
+  const std::vector<Span>&to = declarations().memory, &from = other.declarations().memory;
+  for (std::size_t i = 0; i < std::min(to.size(), from.size()) && to[i].size == from[i].size; ++i)
+    std::memcpy(to[i].data, from[i].data, to[i].size);
   parts_->servo->restored();
 }
 

@@ -5,9 +5,11 @@ namespace opspace {
 const Command& Servo::tick(const Sensors& readings) {
   const State& state = estimator_.update(readings, drives_.applied(), tasks_.intent());
   const Intent& intent = tasks_.advance(state, supervisor_.watch(state));
-  const Constraints& bounds = limits_.rows(state, intent, drives_.arm(), solver_.weakest());
+  Constraints& bounds = limits_.rows(state, intent, drives_.arm(), solver_.weakest());
+  if (clearance_) clearance_->add_rows(state, intent, limits_.ability(), bounds);
   const Solution& solution = solver_.solve(state, tasks_, bounds);
   tasks_.conclude(solution.outcomes);
+  if (clearance_) clearance_->conclude(solution.blocking, state.period);
   const Command& wanted = drives_.command(state, intent, solution);
   return supervisor_.check(state, intent, wanted, drives_);
 }
@@ -15,7 +17,7 @@ const Command& Servo::tick(const Sensors& readings) {
 Servo::Servo(const Setup& setup)
     : estimator_(setup),
       tasks_(setup, state()),
-      limits_(setup),
+      limits_(setup, Clearance::capacity(setup)),
       solver_(setup, tasks_.count(), limits_.constraints()),
       drives_(setup, state().dynamics.motor_inertia, tasks_.exclude_observer()),
       supervisor_(setup) {
@@ -27,6 +29,8 @@ Servo::Servo(const Setup& setup)
   setup.request("clear_fault", {0}, "Resumes control where the robot stands, with no targets.",
                 [this](Values) { return clear_fault(); });
   setup.remember(started_, commanding_);
+  // Last, for Controller::continue_from.
+  if (Clearance::capacity(setup) > 0) clearance_.emplace(setup);
 }
 
 const Command& Servo::update(const Sensors& readings) {
@@ -46,6 +50,7 @@ Refusal Servo::reset(const JointVector& q, const JointVector& v, const JointVect
   estimator_.start(drives_.applied(), keep);
   tasks_.reset(state());
   limits_.reset();
+  if (clearance_) clearance_->reset();
   solver_.reset();
   supervisor_.reset(state());
   started_ = true;

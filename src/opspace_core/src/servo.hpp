@@ -1,6 +1,7 @@
 // One tick of the control law, from readings to commands.
 #pragma once
 
+#include "collision/clearance.hpp"
 #include "drive/drives.hpp"
 #include "estimate/estimator.hpp"
 #include "limits/limits.hpp"
@@ -35,6 +36,7 @@ class Servo {
   Solver solver_;
   Drives drives_;
   Supervisor supervisor_;
+  std::optional<Clearance> clearance_;
   bool started_ = false, commanding_ = false;
 };
 

@@ -25,6 +25,7 @@ class Controller {
   /// Throws ConfigError.
   Controller(std::shared_ptr<const Model> model, const Config& config);
   ~Controller();
+  Controller& operator=(Controller&&) noexcept;
 
   const Model& model() const;
   const Settings& settings() const;
@@ -60,6 +61,9 @@ class Controller {
   /// Continues exactly where the saved controller was. That must have had the same robot, the same
   /// configuration and the same build of this library; otherwise this throws ArgumentError.
   void restore(const std::string& saved);
+  /// Continues exactly where `other` is. It may differ only in the URDF's collision shapes and in
+  /// the section `collision`, and must have no obstacles.
+  void continue_from(const Controller& other);
 
   /// A recorded row holds "input.*", then "output.*", then every signal.
   const std::vector<Column>& columns() const;

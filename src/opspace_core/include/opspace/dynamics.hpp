@@ -1,6 +1,7 @@
 // The joint-space dynamics A q̈ + b + g = Γ and the kinematics of frames, at one state.
 #pragma once
 
+#include <Eigen/Geometry>
 #include <vector>
 
 #include "opspace/model.hpp"
@@ -22,6 +23,25 @@ Vector6 jacobian_derivative(const Model& model, const Jacobian& jacobian, int co
 /// Only the constructor allocates.
 class Dynamics {
  public:
+  /// All in the root frame's axes. Accelerations are those that remain when no joint accelerates.
+  struct BodyState {
+    /// Of the body's point that is now at `point`.
+    Vector3 velocity_at(const Vector3& point) const {
+      return velocity + angular_velocity.cross(point - pose.position);
+    }
+    Vector3 acceleration_at(const Vector3& point) const {
+      const Vector3 lever = point - pose.position;
+      return acceleration + angular_acceleration.cross(lever) +
+             angular_velocity.cross(angular_velocity.cross(lever));
+    }
+
+    Pose pose;
+    Vector3 velocity = Vector3::Zero(), angular_velocity = Vector3::Zero();
+    Vector3 acceleration = Vector3::Zero(), angular_acceleration = Vector3::Zero();
+    /// The twist at `pivot` that a unit speed of its joint gives the body.
+    Vector3 slide = Vector3::Zero(), turn = Vector3::Zero();
+  };
+
   explicit Dynamics(const Model& model);
 
   void update(const JointVector& q, const JointVector& v, const Vector3& gravity);
@@ -40,19 +60,14 @@ class Dynamics {
   Pose pose(int frame) const;
   /// `point`, given in the frame, takes the place of its origin.
   void frame_state(int frame, FrameState& state, const Vector3& point = Vector3::Zero()) const;
+  /// One of Model::bodies.
+  const BodyState& body(int index) const { return states_[index]; }
+  const Vector3& pivot() const { return pivot_; }
 
   /// Reflected to the joints. Starts at the description's `motor_inertia`.
   JointVector motor_inertia;
 
  private:
-  /// All in the root frame's axes. Accelerations are those that remain when no joint accelerates.
-  struct BodyState {
-    Pose pose;
-    Vector3 velocity = Vector3::Zero(), angular_velocity = Vector3::Zero();
-    Vector3 acceleration = Vector3::Zero(), angular_acceleration = Vector3::Zero();
-    /// The twist at `pivot_` that a unit speed of its joint gives the body.
-    Vector3 slide = Vector3::Zero(), turn = Vector3::Zero();
-  };
   /// Of a body with all that it carries, about `pivot_`.
   struct Load {
     double mass = 0;

@@ -52,6 +52,11 @@ class Hierarchy {
 
 /// How a task fared in the last solution.
 struct Outcome {
+  static constexpr int kMostBlocks = 4;
+
+  /// Whether a wall, an obstacle or the robot itself is in its way.
+  bool blocked() const { return blocks.cols() > 0; }
+
   /// The least singular value of its scaled rows, within the freedom that higher tasks left.
   double singularity = 1;
   /// The same in widths of the singular zone: below 1, the task is losing a direction.
@@ -64,6 +69,8 @@ struct Outcome {
   double stopping_time = 0;
   /// W = N A⁻¹, the inverse inertia that higher tasks left it. Empty if they took nothing.
   JointMatrix mobility;
+  /// For each thing in its way, a column with the joints' motion straight into it, of any length.
+  Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMaxJoints, kMostBlocks> blocks;
 };
 
 }  // namespace opspace

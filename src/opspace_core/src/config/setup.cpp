@@ -23,7 +23,8 @@ bool within(const Range& range, Values values) {
 }  // namespace
 
 const Names& optional_sections() {
-  static const Names sections{"apparent_gravity", "torque_loops", "joint_friction", "friction"};
+  static const Names sections{"apparent_gravity", "torque_loops", "joint_friction",
+                              "friction",         "collision",    "workspace"};
   return sections;
 }
 

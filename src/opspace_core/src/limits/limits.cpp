@@ -9,19 +9,19 @@ constexpr int kBaseRows = 4;  // Beside one for each joint's drive.
 
 }  // namespace
 
-Limits::Limits(const Setup& setup)
+Limits::Limits(const Setup& setup, int further)
     : model_(setup.model),
       settings_(setup.settings),
       range_(setup),
       units_(joint_units(model_, settings_, true)),
       gain_(std::min(60.0, settings_.rate / 6)),
-      constraints_(model_.size(), model_.size() + kBaseRows) {
+      constraints_(model_.size(), model_.size() + kBaseRows, further) {
   ability_.braking.setZero(model_.size());
   setup.remember(speed_fraction_);
 }
 
-const Constraints& Limits::rows(const State& state, const Intent& intent, ArmDrive& drive,
-                                const WeakDirection& weakest) {
+Constraints& Limits::rows(const State& state, const Intent& intent, ArmDrive& drive,
+                          const WeakDirection& weakest) {
   adapt_speed_fraction(state);
   drive.describe(state, ability_);
   bound_arm(state, ability_);

@@ -11,13 +11,15 @@ namespace opspace {
 /// is a speed limit that falls to zero at its end.
 class Limits {
  public:
-  explicit Limits(const Setup& setup);
+  /// It leaves room for `further` rows, which others add.
+  Limits(const Setup& setup, int further);
 
   void reset() { speed_fraction_ = kSpeedFraction; }
   /// `weakest` is the last solution's.
-  const Constraints& rows(const State& state, const Intent& intent, ArmDrive& drive,
-                          const WeakDirection& weakest);
+  Constraints& rows(const State& state, const Intent& intent, ArmDrive& drive,
+                    const WeakDirection& weakest);
   const Constraints& constraints() const { return constraints_; }
+  const DriveAbility& ability() const { return ability_; }
 
  private:
   static constexpr double kSpeedFraction = 0.95;  // Of a limit, to leave room for tracking error.

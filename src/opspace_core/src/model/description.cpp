@@ -205,6 +205,40 @@ std::vector<std::string> keys(const Map& map) {
   return names;
 }
 
+void read_shapes(const Element* block, Description& description) {
+  constexpr std::size_t kMostShapes = 160;
+  constexpr double kLargest = 1e3;  // m
+  for (const Element* element = block->FirstChildElement(); element;
+       element = element->NextSiblingElement()) {
+    const auto link = [&](const char* attribute) {
+      const std::string name = text(element, attribute);
+      if (!description.links.count(name))
+        throw ModelError(place(element) + ": " +
+                         unknown_name("link", name, keys(description.links)));
+      return name;
+    };
+    const auto point = [&](const char* attribute) {
+      Vector3 values;
+      text(element, attribute);
+      read(element, attribute, values.data(), 3);
+      return values;
+    };
+    const std::string tag = element->Name();
+    if (tag == "ignore_collision") description.ignored.emplace(link("link1"), link("link2"));
+    if (tag != "capsule" && tag != "sphere") continue;
+    const bool round = tag == "sphere";
+    const DescribedShape shape{link("link"), point(round ? "center" : "from"),
+                               point(round ? "center" : "to"), number(element, "radius")};
+    if (shape.radius < 0) throw ModelError(place(element) + " has a negative radius");
+    if (std::max({shape.radius, shape.from.norm(), shape.to.norm()}) > kLargest)
+      throw ModelError(place(element) + " reaches over 1 km from its link");
+    if (description.shapes.size() == kMostShapes)
+      throw ModelError(place(element) + " is one too many: at most " + std::to_string(kMostShapes) +
+                       " collision shapes fit");
+    description.shapes.push_back(shape);
+  }
+}
+
 }  // namespace
 
 Description::Description(const std::string& urdf) {
@@ -220,7 +254,10 @@ Description::Description(const std::string& urdf) {
   for (const Element* element : children(robot, "joint"))
     if (!joints.emplace(text(element, "name"), read_joint(element)).second)
       throw ModelError("the URDF has two joints named '" + text(element, "name") + "'");
+  for (const Element* element : children(robot, "link"))
+    if (element->FirstChildElement("collision")) solid_links.insert(text(element, "name"));
   for (const Element* block : children(robot, "opspace")) {
+    read_shapes(block, *this);
     for (const Element* element : children(block, "joint")) {
       const auto joint = joints.find(text(element, "name"));
       if (joint == joints.end())

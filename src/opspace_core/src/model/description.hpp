@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -21,6 +22,13 @@ struct DescribedJoint : Joint {
   const std::string& driver() const { return leader.empty() ? name : leader; }
 };
 
+/// A capsule in a link's frame. A sphere is one of no length.
+struct DescribedShape {
+  std::string link;
+  Vector3 from, to;
+  double radius;
+};
+
 struct Description {
   /// Throws ModelError.
   explicit Description(const std::string& urdf);
@@ -32,9 +40,16 @@ struct Description {
   std::vector<std::string> body(const std::string& link, const std::vector<Joint>& moving) const;
   /// Where a joint stands when it is not listed.
   double locked_position(const std::string& name) const;
+  /// Whether an <ignore_collision> names these two links.
+  bool ignores(const std::string& first, const std::string& second) const {
+    return ignored.count({first, second}) || ignored.count({second, first});
+  }
 
   std::map<std::string, DescribedJoint> joints;
   std::map<std::string, Payload> links;  ///< Each link's own mass.
+  std::set<std::string> solid_links;     ///< Those with a <collision>.
+  std::vector<DescribedShape> shapes;
+  std::set<std::pair<std::string, std::string>> ignored;
   std::string skeleton;  ///< A URDF of the links' inertias and the joints' placements alone.
 
  private:

@@ -4,6 +4,8 @@
 #include <functional>
 #include <vector>
 
+#include "opspace/rows.hpp"
+#include "opspace/state.hpp"
 #include "reference/profile.hpp"
 
 namespace opspace {
@@ -55,6 +57,18 @@ class JointTrajectory {
   }
   /// Sets out for the same target again, from rest at `position`.
   void restart(int joint, double position) { plan(joint, {position - target_[joint], 0, 0}); }
+  /// While something is in the way of a task that has the whole arm, keeps each joint's reference
+  /// near the joint. It goes on toward the target as far as the joint does.
+  void wait_for(const State& state, const Outcome& outcome) {
+    constexpr double kLead = 0.03;  // rad
+    if (!outcome.blocked() || outcome.mobility.size() > 0) return;
+    for (const int i : settings_.arm_joints) {
+      const double lag = reference_[i] - state.q[i], lead = std::copysign(kLead, lag);
+      if (std::abs(lag) <= kLead) continue;
+      const double speed = std::clamp(state.v[i], -max_speed(i), max_speed(i));
+      plan(i, {state.q[i] + lead - target_[i], speed * lag > 0 ? speed : 0, 0});
+    }
+  }
 
   void advance(double period) {
     settled_ = 1;

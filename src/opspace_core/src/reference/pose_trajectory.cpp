@@ -51,6 +51,7 @@ void PoseTrajectory::reset(const Pose& pose, const Vector6& twist) {
   target_ = {pose};
   new_target_ = streaming_ = extrapolating_ = false;
   age_.stop();
+  slide_.reset();
   interval_ = kInfinity;
   stream_speed_.fill(kInfinity);
   restart({pose, twist});
@@ -214,6 +215,20 @@ void PoseTrajectory::compose() {
   }
 }
 
+void PoseTrajectory::slide(double period) {
+  if (mode_ == Mode::kTwist)
+    slide_.advance(reference_, Vector6::Zero(), {{}, twist_target_}, limits_, period);
+  else
+    slide_.advance(reference_, pose_error(target_.pose, reference_.pose), target_, limits_, period);
+  move_target(period);
+  // The next plan begins where the slide ends, but not with the braking that an obstacle imposed.
+  if (!slide_.active())
+    for (int half = 0; half < 2; ++half)
+      limit_norm(reference_.acceleration.segment<3>(3 * half), limits_[half].acceleration);
+  new_target_ = false;
+  replan_ = true;
+}
+
 const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) {
   if (!age_.advance(period, extrapolating_ ? 1.5 * interval_ : timeout_) && streaming_)
     stop_stream();
@@ -221,6 +236,10 @@ const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) 
   if (new_target_) {
     shorten_lead(lag);
     move_target(-period);  // It holds for this tick, and the reference is still the last one's.
+  }
+  if (slide_.active()) {
+    slide(period);
+    return reference_;
   }
   if (replan_) {
     if (mode_ == Mode::kTwist) {
@@ -242,13 +261,14 @@ const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) 
 double PoseTrajectory::remaining(int half) const {
   if (streaming_) return kInfinity;
   if (mode_ == Mode::kTwist) return settled() ? 0 : kInfinity;
+  if (slide_.active()) return pose_error(target_.pose, reference_.pose).segment<3>(3 * half).norm();
   double squared = 0;
   for (int i = 3 * half; i < 3 * half + 3; ++i) squared += std::pow(profiles_[i].now().position, 2);
   return std::sqrt(squared);
 }
 
 bool PoseTrajectory::settled() const {
-  return !replan_ && !streaming_ &&
+  return !replan_ && !streaming_ && !slide_.active() &&
          std::all_of(profiles_.begin(), profiles_.end(),
                      [](const Profile& profile) { return profile.resting(); });
 }

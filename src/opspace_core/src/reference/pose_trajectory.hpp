@@ -5,17 +5,11 @@
 
 #include "opspace/dynamics.hpp"
 #include "opspace/setup.hpp"
+#include "reference/pose_slide.hpp"
 #include "reference/profile.hpp"
 #include "reference/stream.hpp"
 
 namespace opspace {
-
-/// In the root frame.
-struct PoseReference {
-  Pose pose;
-  Vector6 twist = Vector6::Zero();
-  Vector6 acceleration = Vector6::Zero();
-};
 
 /// Plans the offset from the target down to zero, along the straight line and the shortest turn.
 /// A target that comes with a twist keeps moving until the next one, or until the timeout.
@@ -28,6 +22,11 @@ class PoseTrajectory {
   /// `lag` is how far the robot is behind the reference. It keeps a new plan from starting far
   /// from a robot that could not follow.
   const PoseReference& advance(double period, const Vector6& lag);
+  /// Call in every tick; `lag` leads from the frame to the reference. While something is in the
+  /// frame's way, the reference then slides along it, and waits for the frame.
+  void wait_for(const FrameState& frame, const Vector6& lag, const Outcome& outcome) {
+    slide_.watch(outcome, frame, lag);
+  }
 
   /// Continues toward the target from another state.
   void restart(const PoseReference& from);
@@ -62,6 +61,7 @@ class PoseTrajectory {
   void plan(int half);
   void stop_stream();
   void compose();
+  void slide(double period);
 
   std::array<MotionLimits, 2> limits_{{{0.25, 1.0, 10.0}, {1.0, 4.0, 40.0}}};
   double timeout_ = 0.1;
@@ -79,6 +79,7 @@ class PoseTrajectory {
   Vector6 twist_target_ = Vector6::Zero();
   std::array<Matrix3, 2> axes_;  // Of the profiles; the first points along the offset.
   std::array<Profile, 6> profiles_;
+  PoseSlide slide_;
 };
 
 }  // namespace opspace

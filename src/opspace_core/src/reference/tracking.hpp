@@ -79,7 +79,8 @@ class Tracking {
     double most = cap(half, max_speed);
     if (most * outcome.stopping_time > reach) most = reach / outcome.stopping_time;
     Eigen::Array3d bandwidth = bandwidths(half);
-    if (stiffening_ > 1) {  // A gain schedule, complete at an eighth of `max_lead`.
+    // A gain schedule, complete at an eighth of `max_lead`. An obstacle is no shove to resist.
+    if (stiffening_ > 1 && !outcome.blocked()) {
       const double large = 8 * error.norm() / max_lead(half, max_speed);
       bandwidth *= 1 + (stiffening_ - 1) * smoothstep(large);
     }
@@ -118,6 +119,7 @@ class Tracking {
   Feedback<Vector6> follow(PoseTrajectory& trajectory, const Vector6& lag, const FrameState& frame,
                            const Outcome& outcome) const {
     const PoseReference& reference = trajectory.reference();
+    trajectory.wait_for(frame, lag, outcome);
     Feedback<Vector6> both =
         follow(trajectory, lag, reference.twist, reference.acceleration, frame.twist, outcome);
     both.acceleration -= frame.bias;

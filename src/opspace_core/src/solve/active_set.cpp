@@ -55,6 +55,14 @@ bool Bounds::admit(const JointVector& acceleration) const {
   });
 }
 
+bool Bounds::rows_admit(const JointVector& acceleration) const {
+  for (int i = 0; i < count_; ++i) {
+    const double value = dot(row(i), acceleration.data(), joints_);
+    if (value < intervals_[i].lower || value > intervals_[i].upper) return false;
+  }
+  return true;
+}
+
 void Quadratic::add(const double* row, double value, double tolerance) {
   add_row(centre.data(), root.data(), row, value, tolerance, static_cast<int>(centre.size()));
 }
@@ -95,6 +103,13 @@ void ActiveSet::admit(const Quadratic::Vector& z) {
   }
 }
 
+void ActiveSet::admit_joints(const JointVector& acceleration) {
+  for (int i = 0; i < joints_; ++i) {
+    limits_[i].lower = std::min(bounds_->lower[i], acceleration[i]);
+    limits_[i].upper = std::max(bounds_->upper[i], acceleration[i]);
+  }
+}
+
 template <typename Size>
 bool ActiveSet::find_most_violated(const double* z, bool elastic, Side& side, Size size) const {
   double largest = 0;
@@ -120,6 +135,7 @@ void ActiveSet::drop(int position, Quadratic::Matrix& root) {
   --active_;
   for (int j = position; j < active_; ++j) {
     multipliers_[j] = multipliers_[j + 1];
+    indices_[j] = indices_[j + 1];
     for (int i = 0; i <= j + 1; ++i) triangle_(i, j) = triangle_(i, j + 1);
   }
   for (int j = position; j < active_; ++j) {
@@ -193,6 +209,7 @@ ActiveSet::Status ActiveSet::iterate(Quadratic& cost, bool elastic, Size size) {
         add_scaled(root + j * size, scale * turned[j], step, size);
       for (int i = 0; i < active_; ++i) triangle_(i, active_) = turned[i];
       triangle_(active_, active_) = diagonal;
+      indices_[active_] = side.index;
       multipliers_[active_++] = multiplier;
       break;
     }

@@ -41,6 +41,14 @@ class ActiveSet {
   Status minimise(Quadratic& cost, const Eigen::Vector2d& most, bool elastic = false);
   /// Widens each soft bound as far as it takes to admit `z`.
   void admit(const Quadratic::Vector& z);
+  /// Sets the bounds on single joints to those that were loaded, widened to admit `acceleration`.
+  void admit_joints(const JointVector& acceleration);
+
+  /// Of the bounds that hold the last minimum: how many, and each one's row and multiplier. The row
+  /// is negative for a bound on a single unknown.
+  int active() const { return active_; }
+  int active_row(int position) const { return indices_[position] - joints_ - kFurther; }
+  double multiplier(int position) const { return multipliers_[position]; }
 
   /// No sequence of calls after one `load` takes more iterations than this.
   static int budget(int joints) { return std::min(60 + 20 * joints, 400); }
@@ -68,6 +76,7 @@ class ActiveSet {
   int joints_, count_ = 0, iterations_left_ = 0;
   std::vector<Limit> limits_;  // The joints', the further variables', then the rows'.
   int active_ = 0;
+  int indices_[kMaxUnknowns] = {};
   Quadratic::Vector multipliers_;
   Quadratic::Matrix triangle_;  // R, with rootᵀ N = [R; 0] for the active normals N.
 };

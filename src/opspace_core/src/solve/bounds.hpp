@@ -40,6 +40,7 @@ class Bounds {
   const double* row(int index) const { return rows_.data() + joints_ * index; }
   const Interval& interval(int index) const { return intervals_[index]; }
   bool admit(const JointVector& acceleration) const;
+  bool rows_admit(const JointVector& acceleration) const;
 
   JointVector lower, upper;
 

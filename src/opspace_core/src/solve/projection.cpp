@@ -43,7 +43,7 @@ void Projection::start_cost(const JointVector& centre, double further, double we
 }
 
 void Projection::prepare(const Rows& rows, const Parts& parts, const JointVector& wanted,
-                         double price) {
+                         double price, double leaving) {
   const int joints = static_cast<int>(units_.size());
   start_cost(wanted, -price / (kSlowing * kSlowing), kSlowing);
   double row[kMaxUnknowns];
@@ -55,8 +55,15 @@ void Projection::prepare(const Rows& rows, const Parts& parts, const JointVector
   for (int i = 0; i < rows.jacobian.rows(); ++i) {
     for (int j = 0; j < joints; ++j) row[j] = rows.scale[i] * rows.jacobian(i, j);
     for (int j = 0; j < kFurther; ++j) row[joints + j] = parts(i, j);
-    cost_.add(row, dot(row, wanted.data(), joints), 1 / kLeaving);
+    cost_.add(row, dot(row, wanted.data(), joints), 1 / leaving);
   }
+}
+
+void Projection::cost_of_leaving(const Rows& rows, const JointVector& wanted, double leaving,
+                                 Quadratic& cost) {
+  prepare(rows, Parts::Zero(rows.jacobian.rows(), kFurther), wanted, 0, leaving);
+  cost.centre = cost_.centre;
+  copy(cost_.root, cost.root);
 }
 
 // Finds the least acceleration that comes as near to the soft bounds as is reasonable, whatever the

@@ -32,6 +32,14 @@ class Projection {
                double pull = 0);
   /// The nearest q̈ to `wanted` that keeps the bounds, where there is no level at all.
   void solve(const JointVector& wanted);
+  /// Takes an acceleration that keeps the bounds as this level's answer.
+  void accept(const JointVector& acceleration) {
+    acceleration_ = acceleration;
+    solved_ = true;
+  }
+  /// Sets `cost` to ½ |δ|² + ½ `leaving`² |J δ|², with the rows of higher levels kept.
+  void cost_of_leaving(const Rows& rows, const JointVector& wanted, double leaving,
+                       Quadratic& cost);
   /// The levels to come must leave these rows as they are now.
   void keep(const Rows& rows);
 
@@ -43,7 +51,8 @@ class Projection {
  private:
   using Parts = Eigen::Matrix<double, Eigen::Dynamic, kFurther, 0, kMaxRows, kFurther>;
 
-  void prepare(const Rows& rows, const Parts& parts, const JointVector& wanted, double price);
+  void prepare(const Rows& rows, const Parts& parts, const JointVector& wanted, double price,
+               double leaving = kLeaving);
   void resolve_contradiction(const JointVector& wanted);
   void start_cost(const JointVector& centre, double further, double weight);
 

@@ -5,6 +5,7 @@
 #include "solve/escape.hpp"
 #include "solve/priority_solver.hpp"
 #include "solve/projection.hpp"
+#include "solve/slide.hpp"
 #include "solve/small_matrices.hpp"
 #include "tasks/task_stack.hpp"
 
@@ -15,13 +16,15 @@ namespace opspace {
 /// to what it really got.
 class Solver::Pass final : public Hierarchy {
  public:
-  Pass(const Setup& setup, bool whole, const Bounds& bounds, const double& idle_damping)
+  Pass(const Setup& setup, bool whole, const Bounds& bounds, const Bounds& clearance,
+       const double& idle_damping)
       : model_(setup.model),
         settings_(setup.settings),
         whole_(whole),
         idle_damping_(idle_damping),
         recursion_(joint_units(model_, settings_, whole), settings_.singularity),
         projection_(recursion_.units(), bounds),
+        slide_(recursion_.units(), clearance),
         levels_(kMostLevels + 1),
         weakest_(kMostLevels + 1) {
     setup.remember(weakest_);
@@ -38,6 +41,7 @@ class Solver::Pass final : public Hierarchy {
     state_ = &state;
     tasks_ = &tasks;
     corrected_ = 0;
+    blocking_ = -1;
     const auto run = [&](std::vector<Outcome>* report) {
       resolve(inverse_inertia, report);
       result = recursion_.acceleration();
@@ -47,15 +51,15 @@ class Solver::Pass final : public Hierarchy {
     if (bounds.admit(result) || !result.allFinite()) return false;
 
     projection_.begin(bounds);
+    slide_.begin();
     const int count = std::min(count_, kMostLevels);
-    if (count == 0) projection_.solve(result);
+    if (count == 0)
+      project({}, {}, bounds, result, 0, outcomes && !tasks.holding() ? outcomes->data() : nullptr);
     for (int k = 0; k < count && projection_.complete(); ++k) {
       Level& level = levels_[k];
-      const double slowdown =
-          projection_.solve(level.rows, level.result.progress, result,
-                            size_of(levels_[count - 1].reached - level.reached));
-      if (outcomes && level.task >= 0)
-        (*outcomes)[level.task].slowdown = std::max((*outcomes)[level.task].slowdown, slowdown);
+      project(level.rows, level.result.progress, bounds, result,
+              size_of(levels_[count - 1].reached - level.reached),
+              outcomes && level.task >= 0 ? &(*outcomes)[level.task] : nullptr);
       if (k + 1 == count) break;
       projection_.keep(level.rows);
       level.correction = level.rows.jacobian.lazyProduct(projection_.acceleration() - result);
@@ -68,6 +72,7 @@ class Solver::Pass final : public Hierarchy {
   }
 
   bool complete() const { return projection_.complete(); }
+  int blocking() const { return blocking_; }
   const JointVector& units() const { return recursion_.units(); }
 
   WeakDirection weakest() const {
@@ -106,6 +111,25 @@ class Solver::Pass final : public Hierarchy {
     int task = -1;
   };
 
+  // A level slides along what it must keep clear of, and slows along that new path for the rest.
+  void project(const Rows& rows, RowsVector progress, const Bounds& bounds,
+               const JointVector& wanted, double pull, Outcome* outcome) {
+    constexpr double kStopped = 0.5;  // Of slowdown.
+    const bool slid = slide_.solve(projection_, rows, wanted);
+    const JointVector& acceleration = slid ? slide_.acceleration() : wanted;
+    double slowdown = 0;
+    if (slid && bounds.admit(acceleration)) {
+      projection_.accept(acceleration);
+    } else {
+      if (slid && progress.size() > 0) progress += rows.jacobian.lazyProduct(acceleration - wanted);
+      slowdown = projection_.solve(rows, progress, acceleration, pull);
+    }
+    if (!outcome) return;
+    if (progress.size() > 0) outcome->slowdown = std::max(outcome->slowdown, slowdown);
+    if (slid && (slide_.report(rows, wanted, *outcome) || slowdown > kStopped) && blocking_ < 0)
+      blocking_ = slide_.strongest_row();
+  }
+
   void resolve(const JointMatrix& inverse_inertia, std::vector<Outcome>* outcomes) {
     const int size = model_.size();
     recursion_.begin(inverse_inertia, state_->v,
@@ -127,6 +151,7 @@ class Solver::Pass final : public Hierarchy {
       if (least_ < kInfinity) outcome.singularity = least_;
       outcome.depth = least_ / settings_.singularity.width;
       outcome.slowdown = 0;
+      outcome.blocks.resize(0, 0);
     }
     if (!recursion_.full()) fill(-idle_damping_ * state_->v);
   }
@@ -200,13 +225,14 @@ class Solver::Pass final : public Hierarchy {
   const double& idle_damping_;
   PrioritySolver recursion_;
   Projection projection_;
+  Slide slide_;
   std::vector<Level> levels_;
   std::vector<RowsVector> weakest_;
 
   // Of the solution under way.
   const State* state_ = nullptr;
   const TaskStack* tasks_ = nullptr;
-  int task_ = 0, count_ = 0, corrected_ = 0, stuck_ = -1;
+  int task_ = 0, count_ = 0, corrected_ = 0, stuck_ = -1, blocking_ = -1;
   double least_ = 0;
 };
 
@@ -215,9 +241,11 @@ Solver::Solver(const Setup& setup, int tasks, const Constraints& constraints) {
   idle_damping_ = std::min(idle_damping_, rate / 10);
   setup.number("idle_damping", idle_damping_, {0, rate / 2, true}, "1/s",
                "Damps the motion that no task claims.");
-  arm_ = std::make_unique<Pass>(setup, false, constraints.arm, idle_damping_);
+  arm_ = std::make_unique<Pass>(setup, false, constraints.arm, constraints.arm_clearance,
+                                idle_damping_);
   if (!setup.settings.base_joints.empty())
-    whole_ = std::make_unique<Pass>(setup, true, constraints.whole, idle_damping_);
+    whole_ = std::make_unique<Pass>(setup, true, constraints.whole, constraints.whole_clearance,
+                                    idle_damping_);
   solution_.outcomes.resize(tasks);
   solution_.acceleration = solution_.whole_acceleration = JointVector::Zero(setup.model.size());
   const Setup limits = setup.section("limits");
@@ -246,6 +274,7 @@ const Solution& Solver::solve(const State& state, const TaskStack& tasks,
   bound_ = arm_->solve(state, tasks, constraints.arm, state.inverse_inertia, constraints.drift,
                        solution_.acceleration, &solution_.outcomes);
   incomplete_ = bound_ != 0 && !arm_->complete();
+  solution_.blocking = arm_->blocking();
   for (Outcome& outcome : solution_.outcomes) {
     outcome.stopping_time = constraints.stopping_time;
     outcome.limited = bound_ != 0;

@@ -13,12 +13,18 @@ class TaskStack;
 
 /// The bounds of one tick.
 struct Constraints {
-  Constraints(int joints, int capacity) : arm(joints, capacity), whole(joints, capacity) {}
+  Constraints(int joints, int limits, int distances)
+      : arm(joints, limits + distances),
+        whole(joints, limits + distances),
+        arm_clearance(joints, distances),
+        whole_clearance(joints, distances) {}
 
   /// For the arm, with the base's acceleration as given.
   Bounds arm;
   /// For arm and base together. They are set only in ticks that command the base.
   Bounds whole;
+  /// Of each, the rows that keep a distance, once more. A task slides along these.
+  Bounds arm_clearance, whole_clearance;
   /// An acceleration that the drive adds to what the tasks ask for; empty for none.
   JointVector drift;
   /// How long the drives would take to stop the joints.
@@ -39,6 +45,7 @@ struct Solution {
   JointVector whole_acceleration;
   std::vector<Outcome> outcomes;  ///< One a task.
   WeakDirection weakest;          ///< Kept only for a robot with a base.
+  int blocking = -1;  ///< The row of `arm_clearance` that is most in the way of a task, if any is.
 };
 
 /// The arm's joints are solved for in every tick, with the base's acceleration as given. In the

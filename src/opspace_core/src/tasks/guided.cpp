@@ -4,6 +4,7 @@
 #include <array>
 
 #include "opspace/task.hpp"
+#include "reference/waiting.hpp"
 #include "tasks/guided/admittance.hpp"
 #include "tasks/guided/joint_commands.hpp"
 #include "tasks/guided/joint_servo.hpp"
@@ -89,8 +90,9 @@ class Guided : public Task {
     locate_reference(state);
 
     if (settings_.takes_efforts()) {
-      demand_ = state.inverse_inertia.lazyProduct(
-          servo_.update(state, velocity, before, velocity_, wanted_, acceleration_, inserting()));
+      demand_ = state.inverse_inertia.lazyProduct(servo_.update(state, velocity, before, velocity_,
+                                                                wanted_, acceleration_, inserting(),
+                                                                outcome().blocked()));
     } else {  // The arm has servos of its own, and state.q is what they were last sent.
       demand_ =
           (velocity_ + JointCommands::kCatchUp * (before - state.q) - velocity) / state.period;
@@ -202,10 +204,42 @@ class Guided : public Task {
       velocity_ *= clear;
       wanted_ = inserting() ? JointVector(clear * kept * wanted_) : velocity_;
     }
+    if (outcome().blocked() && (by_joints_ || inserting())) wait_for_arm(state);
     const double weight = smoothing(60, state.period);
     acceleration_ *= 1 - weight;
     if (!inserting()) acceleration_ += weight * (velocity_ - last) / state.period;
     target_ += velocity_ * state.period;
+  }
+
+  /// Where no plan leads, takes out of the reference's rate what goes into something that blocks
+  /// the arm. The cut dies away as a carried motion does, so the arm gathers speed again gently.
+  void wait_for_arm(const State& state) {
+    constexpr double kLead = 0.002, kSlack = 0.01;  // rad
+    if (!by_joints_) solver_.factor(reference_);
+    for (int k = 0; k < outcome().blocks.cols(); ++k) {
+      const JointVector normal = outcome().blocks.col(k).normalized();
+      JointVector way = by_joints_ ? normal : solver_.straight_along(normal);
+      way /= std::max(way.dot(normal), 1e-3);
+      const double allowed =
+          waiting_speed(normal.dot(target_ - state.q), normal.dot(state.v), kLead, kSlack);
+      const JointVector cut = std::max(normal.dot(velocity_) - allowed, 0.0) * way;
+      velocity_ -= cut;
+      carried_ -= cut;
+      wanted_ -= std::max(normal.dot(wanted_) - allowed, 0.0) * way;
+    }
+    if (by_joints_) joints_.replan();
+    settled_ = 0;
+  }
+
+  /// The solver sees this task in the joints, so its blocks are turned into the frame's.
+  void slide_plan() {
+    if (!outcome().blocked() && trajectory_.settled()) return;
+    Outcome turned;
+    turned.blocks = outcome().blocks;
+    for (int k = 0; k < turned.blocks.cols(); ++k)
+      turned.blocks.col(k) = solver_.straight_along(turned.blocks.col(k));
+    trajectory_.wait_for(measured_, pose_error(trajectory_.reference().pose, measured_.pose),
+                         turned);
   }
 
   /// What a mobile base adds to a frame's twist, and the arm must take back.
@@ -222,6 +256,7 @@ class Guided : public Task {
       trajectory_.restart({reference_.pose, reference_.twist, Vector6::Zero()});
       behind.setZero();
     }
+    slide_plan();
     const Vector6& twist = trajectory_.advance(state.period, behind).twist;
     wanted_ = velocity_ =
         solver_.solve(twist + JointCommands::kCatchUp * behind - by_base(state, reference_)) +

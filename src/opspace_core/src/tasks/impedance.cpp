@@ -90,6 +90,7 @@ class Impedance : public Task {
     reference.acceleration = on_stiff_axes(to_axes, reference.acceleration);
     settled_ = trajectory_.settled();
     error_ = pose_error(reference.pose, motion_.pose);
+    trajectory_.wait_for(motion_, error_, outcome());
     Vector6 force = stiffness_.cwiseProduct(rotated(to_axes, error_));
     limit_norm(force.head<3>(), max_force_);
     limit_norm(force.tail<3>(), max_moment_);

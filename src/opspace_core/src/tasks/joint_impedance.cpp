@@ -32,6 +32,7 @@ class JointImpedance : public Task {
   void advance(const State& state, Intent&) override {
     for (const int i : settings_.arm_joints)  // Or the spring would snap back once it is restored.
       if (stiffness_[i] == 0) trajectory_.restart(i, state.q[i]);
+    trajectory_.wait_for(state, outcome());
     trajectory_.advance(state.period);
     JointVector effort = JointVector::Zero(state.q.size()), fed = effort;
     softened_ = 0;

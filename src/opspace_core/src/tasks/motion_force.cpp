@@ -98,6 +98,7 @@ class MotionForce : public Task {
     for (int i = 0; i < 6; ++i)
       if (axes_[i].phase() != Phase::kFree) task_error[i] = 0;
     lag_ = rotated(to_task.transpose(), task_error);
+    trajectory_.wait_for(motion_, lag_, outcome());
     intent.raise(
         watch_.update(lag_, outcome(), outcome().limited && !trajectory_.settled(), state.period));
 

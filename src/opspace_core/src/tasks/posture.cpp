@@ -65,6 +65,7 @@ class Posture : public Task {
   void advance(const State& state, Intent& intent) override {
     const int size = model_.size();
     JointVector velocity(size), acceleration(size);
+    trajectory_.wait_for(state, outcome());
     trajectory_.advance(state.period);
     for (int i = 0; i < size; ++i) {
       const Motion reference = trajectory_.at(i);

@@ -51,6 +51,9 @@ class JointCommands {
     replan_ = true;
   }
 
+  /// Plans again from wherever the reference is, since it has been held back.
+  void replan() { replan_ = true; }
+
   /// The rates for a reference that is now at `q`.
   JointVector advance(const JointVector& q, double period, double timeout) {
     const JointVector& rates = rates_.advance(period, timeout);

@@ -49,7 +49,7 @@ class JointServo {
   const JointVector& update(const State& state, const JointVector& velocity,
                             const JointVector& target, const JointVector& target_velocity,
                             const JointVector& wanted_velocity,
-                            const JointVector& wanted_acceleration, bool inserting) {
+                            const JointVector& wanted_acceleration, bool inserting, bool blocked) {
     const JointVector error = target - state.q;
     const JointVector inertial = state.dynamics.inertia().lazyProduct(wanted_acceleration);
     const auto effort_of = [&](const Gains& gains) -> JointVector {
@@ -68,7 +68,7 @@ class JointServo {
     handover_ *= 1 - smoothing(kHandoverRate, state.period);
 
     // In contact an integral hunts, so it stands still there. Dropping it would be a jump.
-    for (int i = 0; i < error.size() && !inserting; ++i) {
+    for (int i = 0; i < error.size() && !inserting && !blocked; ++i) {
       const double gain =
           position_.kp[i] > 0 || ki_[i] > 0 ? ki_[i] : active_.kp[i] * bandwidth_ / 10;
       const double bound =

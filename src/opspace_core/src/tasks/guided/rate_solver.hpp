@@ -53,6 +53,18 @@ class RateSolver {
     return measure_.motion(sum);
   }
 
+  /// The rates that move the frame straight along the surface normal that `normal` is in the
+  /// joints.
+  JointVector straight_along(const JointVector& normal) const {
+    const RowsVector moved = rows_.scale.cwiseProduct(rows_.jacobian.lazyProduct(normal));
+    Vector6 twist = Vector6::Zero();
+    for (int i = 6 - rank_; i < 6; ++i) {
+      const Vector6 direction = directions_.vectors.col(i);
+      twist += direction * direction.dot(moved) / std::max(directions_.values[i], kLost * kLost);
+    }
+    return solve(twist.cwiseQuotient(rows_.scale));
+  }
+
   /// Brings `rates` between `lowest` and `highest`, as the solver does accelerations: by
   /// self-motion where it can, and otherwise by slowing along the path. Returns the fraction given
   /// up.

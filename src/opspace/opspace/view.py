@@ -11,9 +11,11 @@ import numpy as np
 import viser
 from numpy.typing import ArrayLike
 
+from opspace.drawing.collisions import LINK_SHAPE, obstacle_shape
 from opspace.drawing.scene import Scene
 from opspace.drawing.triangles import triangles
 from opspace.log import Shape
+from opspace.obstacles import Obstacle
 
 _TRAIL_POINTS = 4000
 _TRAIL_STEP = 0.003  # m
@@ -39,19 +41,34 @@ class LiveView:
             "/trail", np.zeros((0, 3)), (235, 104, 52), point_size=0.015, point_shape="circle"
         )
         self._frames: dict[str, viser.FrameHandle] = {}
+        self._obstacles: dict[str, tuple[Obstacle, viser.MeshHandle | None]] = {}
+        guards = []
         for number, (body, shape) in enumerate(self._scene.parts):
             if body not in self._frames:
                 self._frames[body] = scene.add_frame(f"/body{len(self._frames)}", show_axes=False)
-            red, green, blue, opacity = np.clip(np.asarray(shape.color, dtype=float), 0, 1)
-            scene.add_mesh_simple(
-                f"{self._frames[body].name}/shape{number}",
-                *triangles(shape),
-                color=(int(255 * red), int(255 * green), int(255 * blue)),
-                opacity=float(opacity) if opacity < 1 else None,
-                flat_shading=shape.kind in ("box", "cylinder"),
-                side="double",
-            )
+            mesh = self._add(f"{self._frames[body].name}/shape{number}", shape)
+            guards += [mesh] * (shape.name == LINK_SHAPE)
+        if guards:
+            box = self._server.gui.add_checkbox("Collision shapes", True)
+
+            @box.on_update
+            def _(_: viser.GuiEvent) -> None:
+                for mesh in guards:
+                    mesh.visible = box.value
+
         self._aim_camera()
+
+    def _add(self, name: str, shape: Shape) -> viser.MeshHandle:
+        red, green, blue, opacity = np.clip(np.asarray(shape.color, dtype=float), 0, 1)
+        return self._server.scene.add_mesh_simple(
+            name,
+            *triangles(shape),
+            color=(int(255 * red), int(255 * green), int(255 * blue)),
+            opacity=float(opacity) if opacity < 1 else None,
+            flat_shading=shape.kind in ("box", "cylinder"),
+            side="double",
+            cast_shadow=shape.name != LINK_SHAPE,
+        )
 
     def _aim_camera(self) -> None:
         """At the robot as it stands with its joints at zero, and at the fixed scene."""
@@ -93,8 +110,12 @@ class LiveView:
         bodies: Mapping[str, ArrayLike] | None = None,
         status: str = "",
         trail: ArrayLike | None = None,
+        obstacles: Mapping[str, Obstacle] | None = None,
     ) -> None:
-        """Show the state at `time`, first sleeping if that lies ahead of real time."""
+        """Show the state at `time`, first sleeping if that lies ahead of real time.
+
+        `obstacles` are all that there are, as `Controller.obstacles` gives them.
+        """
         ahead = 0.0 if self._origin is None else self._origin + time - clock.monotonic()
         if self._origin is None or abs(ahead) > 0.5:  # A new run, or a machine that fell behind
             self._origin, ahead = clock.monotonic() - time, 0.0
@@ -115,6 +136,19 @@ class LiveView:
             )
             if trail is not None:
                 self._extend_trail(np.asarray(trail, dtype=float))
+            if obstacles is not None:
+                self._show_obstacles(obstacles)
+
+    def _show_obstacles(self, obstacles: Mapping[str, Obstacle]) -> None:
+        for name, (obstacle, mesh) in list(self._obstacles.items()):
+            if obstacles.get(name) != obstacle:
+                del self._obstacles[name]
+                if mesh is not None:
+                    mesh.remove()
+        for name in obstacles.keys() - self._obstacles.keys():
+            shape = obstacle_shape(obstacles[name])
+            mesh = None if shape is None else self._add(f"/obstacle{name.encode().hex()}", shape)
+            self._obstacles[name] = obstacles[name], mesh
 
     def _extend_trail(self, point: np.ndarray) -> None:
         if not self._trail or np.linalg.norm(point - self._trail[-1]) > _TRAIL_STEP:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 import numpy as np
+from opspace.drawing.collisions import link_shapes, workspace_edges
 from opspace.log import Plot, SurfaceMap
 from opspace.sequence import Sequencer
 from opspace.view import LiveView
@@ -26,7 +27,9 @@ class Live(Observer, ExitStack):
         self._say = say
 
     def begin(self, run: Run, plant: Plant, controller: opspace.Controller) -> None:
-        self._view = self.enter_context(LiveView(plant.urdf, scene_shapes(plant)))
+        self._controller, config = controller, controller.config
+        guards = [*link_shapes(controller.robot.urdf, config), *workspace_edges(config)]
+        self._view = self.enter_context(LiveView(plant.urdf, [*scene_shapes(plant), *guards]))
         self._say(f"Open {self._view.url} (the run starts then, or in {_BROWSER_TIMEOUT:g} s)")
         self._view.wait_for_browser(_BROWSER_TIMEOUT)
         self._shown = -np.inf
@@ -48,6 +51,7 @@ class Live(Observer, ExitStack):
             },
             status=status,
             trail=trail,
+            obstacles=self._controller.obstacles,
         )
 
     def end(self, plant: Plant, figures: Sequence[Plot | SurfaceMap]) -> None:

@@ -49,7 +49,7 @@ def _primitives(
         yield Shape(shape.kind, shape.size, shape.position, shape.rotation.as_quat(), rgba, link)
 
 
-def _along(direction: Array) -> Array:
+def along(direction: Array) -> Array:
     """The quaternion that turns z to a direction."""
     return np.asarray(Rotation.align_vectors(direction, [0.0, 0.0, 1.0])[0].as_quat())
 
@@ -60,7 +60,7 @@ def _limb(tree: Tree, link: str, radius: float) -> Iterator[Shape]:
     if joint is not None and joint.turns and joint.axis.any():
         axis = joint.axis
         size = (1.2 * radius, 2.6 * radius)
-        yield Shape("cylinder", size, quaternion=_along(axis), color=JOINT_COLOR, parent=link)
+        yield Shape("cylinder", size, quaternion=along(axis), color=JOINT_COLOR, parent=link)
     else:
         yield Shape("sphere", (radius,), color=LIMB_COLOR, parent=link)
     for child in tree.children[link]:
@@ -68,4 +68,4 @@ def _limb(tree: Tree, link: str, radius: float) -> Iterator[Shape]:
         for start, end in ((np.zeros(3), corner), (corner, child.position)):
             if (length := float(np.linalg.norm(end - start))) > 0.2 * radius:
                 middle, size = (start + end) / 2, (0.8 * radius, length)
-                yield Shape("capsule", size, middle, _along(end - start), LIMB_COLOR, link)
+                yield Shape("capsule", size, middle, along(end - start), LIMB_COLOR, link)

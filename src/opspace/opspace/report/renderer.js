@@ -96,7 +96,7 @@ class Renderer {
     this.depthProgram = this.compile(Renderer.DEPTH_SHADER);
     this.colorProgram = this.compile(Renderer.COLOR_SHADER);
     this.meshes = bodies
-      .flatMap((body, index) => body.meshes.map((mesh) => ({ ...this.upload(mesh), index, world: body.world })))
+      .flatMap((body, index) => body.meshes.map((mesh) => ({ ...this.upload(mesh), index, guard: mesh.guard, world: body.world })))
       .sort((a, b) => b.color[3] - a.color[3]);
     const [x, y] = bounds.centre, far = 3 * bounds.radius, z = bounds.floor - 0.002 * bounds.radius;
     const vertices = [x - far, y - far, z, x + far, y - far, z, x + far, y + far, z, x - far, y + far, z];
@@ -190,10 +190,12 @@ class Renderer {
   }
 
   // `camera` is the point looked at, the unit direction from it to the eye, and the distance.
-  draw(poses, time, { target, toward, distance }) {
+  // A body without a pose is hidden, and so are the collision shapes without `guards`.
+  draw(poses, time, { target, toward, distance }, guards) {
     const { gl, paint } = this, { width, height } = gl.canvas;
+    const meshes = this.meshes.filter((mesh) => poses[mesh.index] && (guards || !mesh.guard));
     let place = this.begin(this.depthProgram, this.shadowTarget, Renderer.SHADOW_SIZE, Renderer.SHADOW_SIZE);
-    for (const mesh of this.meshes) if (mesh.color[3] > 0.3) this.drawMesh(place, mesh, poses[mesh.index]);
+    for (const mesh of meshes) if (mesh.color[3] > 0.3) this.drawMesh(place, mesh, poses[mesh.index]);
 
     place = this.begin(this.colorProgram, null, width, height);
     const near = 0.03 * distance, far = distance + 6 * this.bounds.radius, focal = Renderer.FOCAL_LENGTH;
@@ -210,7 +212,7 @@ class Renderer {
     gl.uniform1f(place("isFloor"), 1);
     if (toward[2] > 0) this.drawMesh(place, this.floor, [0, 0, 0, 0, 0, 0, 1]);
     gl.uniform1f(place("isFloor"), 0);
-    for (const mesh of this.meshes) {
+    for (const mesh of meshes) {
       gl.uniform4fv(place("color"), mesh.color);
       gl.uniform1f(place("paintDepth"), paint && mesh.world ? paint.depth : 0);
       if (mesh.color[3] < 1) { // Depth first, so that only the nearest skin of a clear body is blended.

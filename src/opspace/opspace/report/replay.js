@@ -94,6 +94,8 @@
     const slider = add(controls, "input", { type: "range", max: duration, step: "any", ariaLabel: "Time" });
     const speed = add(controls, "select", { ariaLabel: "Speed" });
     for (const value of [0.25, 1, 4, 16]) add(speed, "option", { value, textContent: `${value}×`, selected: value === 1 });
+    const guards = Object.assign(document.createElement("input"), { type: "checkbox", checked: true, oninput: redraw });
+    if (run.bodies.some((body) => body.meshes.some((mesh) => mesh.guard))) add(controls, "label").append(guards, " Collision shapes");
     if (paint) {
       const legend = add(element, "div", { className: "legend", textContent: paint.legend[0] });
       add(legend, "i").style.background = `linear-gradient(to right, ${paint.scale})`;
@@ -110,7 +112,8 @@
       const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * devicePixelRatio));
       if (!width) return;
       if (canvas.width !== width) Object.assign(canvas, { width, height });
-      renderer.draw(run.bodies.map((body) => poseAt(body, duration && time / duration)), time, camera);
+      const fraction = duration && time / duration, isShown = ({ shown }) => !shown || shown[Math.floor(fraction * (shown.length - 1))];
+      renderer.draw(run.bodies.map((body) => isShown(body) && poseAt(body, fraction)), time, camera, guards.checked);
       const phase = run.phases.findLast(([from, to]) => from <= time && time <= to), event = run.events.findLast(([at]) => at <= time);
       status.textContent = [...new Set([`${time.toFixed(2)} s`, event?.[1], phase?.[2]])].filter(Boolean).join(" · ");
       slider.value = time;

@@ -1,14 +1,19 @@
 """What replay.js needs to play a run in 3D: triangles, poses, and the paint left on the surface."""
 
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from opspace.drawing.collisions import LINK_SHAPE, link_shapes, obstacle_shape, workspace_edges
 from opspace.drawing.scene import Scene
 from opspace.drawing.triangles import triangles
-from opspace.log import Run
+from opspace.log import Run, Shape
 from opspace.log.messages import Array
+from opspace.obstacles import obstacles_of
 from opspace.report.coverage import SCALE, Coverage
 from opspace.report.sampling import resample
 from opspace.report.timeline import Timeline
@@ -16,6 +21,7 @@ from opspace.report.timeline import Timeline
 TRUE_JOINTS = "true.joints"
 _FRAME_RATE = 25
 _MAX_FRAMES = 2000
+_MAX_OBSTACLE_VERTICES = 150_000
 
 
 def _joints(run: Run, instants: Array) -> dict[str, Array]:
@@ -54,9 +60,66 @@ def _view(poses: dict[str, Array]) -> dict[str, float]:
     return {"azimuth": float(np.arctan2(outward[1], outward[0])) - 2.2, "elevation": 0.5}
 
 
+def _mesh(shape: Shape) -> dict[str, Any]:
+    vertices, faces = triangles(shape)
+    color = np.asarray(shape.color, dtype=float).tolist()
+    return {"vertices": vertices, "faces": faces, "color": color, "guard": shape.name == LINK_SHAPE}
+
+
+def _obstacles(run: Run, instants: Array) -> list[dict[str, Any]]:
+    """A body for each form that an obstacle takes, and the frames in which it is shown.
+
+    Forms that change all the time, as a camera's points do, are sampled more coarsely.
+    """
+    changes, indices = obstacles_of(run), defaultdict(list)
+    for index, (_, name, _) in enumerate(changes):
+        indices[name].append(index)
+    times, frames = np.array([time for time, _, _ in changes]), np.arange(len(instants))
+
+    @cache
+    def drawn(index: int) -> Shape | None:
+        obstacle = changes[index][2]
+        return None if obstacle is None else obstacle_shape(obstacle)
+
+    def sampled(stride: int) -> list[dict[str, Any]] | None:
+        bodies: dict[object, dict[str, Any]] = {}
+        vertices = 0
+        for name, own in indices.items():
+            latest = np.searchsorted(times[own], instants, "right") - 1
+            # What appears within a stride is shown from then on.
+            latest = np.maximum(latest[frames // stride * stride], np.minimum(latest, 0))
+            for change in np.unique(latest[latest >= 0]):
+                if (shape := drawn(own[change])) is None:
+                    continue
+                size = np.round(np.asarray(shape.size, float), 4).tobytes()
+                form = name, shape.kind, change if shape.kind == "mesh" else size
+                pose = np.append(shape.position, shape.quaternion)
+                if form not in bodies:
+                    mesh = _mesh(replace(shape, position=(0, 0, 0), quaternion=(0, 0, 0, 1)))
+                    if (
+                        vertices := vertices + len(mesh["vertices"])
+                    ) > _MAX_OBSTACLE_VERTICES and stride < len(frames):
+                        return None
+                    track, shown = np.tile(pose, (len(frames), 1)), np.zeros(len(frames))
+                    bodies[form] = {"poses": track, "shown": shown, "world": True, "meshes": [mesh]}
+                bodies[form]["poses"][np.argmax(latest == change) :] = pose
+                bodies[form]["shown"][latest == change] = 1
+        for body in bodies.values():
+            body["poses"] = body["poses"][: 1 if np.ptp(body["poses"], axis=0).max() == 0 else None]
+        return list(bodies.values())
+
+    stride = 1
+    while (found := sampled(stride)) is None:
+        stride *= 2
+    return found
+
+
 def replay_data(run: Run, timeline: Timeline, coverage: Coverage | None) -> dict[str, Any] | None:
     """None if the run has nothing to draw."""
-    scene = Scene(run.scene_urdfs, run.shapes)
+    scene = Scene(
+        run.scene_urdfs,
+        [*run.shapes, *link_shapes(run.urdf, run.config), *workspace_edges(run.config)],
+    )
     count = int(np.clip(run.duration * _FRAME_RATE + 1, 2, _MAX_FRAMES))
     instants = np.linspace(0, run.duration, count)
     poses = scene.poses(_joints(run, instants), count)
@@ -68,15 +131,13 @@ def replay_data(run: Run, timeline: Timeline, coverage: Coverage | None) -> dict
         if body in poses:
             still = np.all(poses[body] == poses[body][0])
             track = poses[body][:1] if still else poses[body]
-            vertices, faces = triangles(shape)
-            color = np.asarray(shape.color, dtype=float).tolist()
             entry = bodies.setdefault(body, {"poses": track, "world": not body, "meshes": []})
-            entry["meshes"].append({"vertices": vertices, "faces": faces, "color": color})
+            entry["meshes"].append(_mesh(shape))
     if not bodies:
         return None
     return {
         "duration": run.duration,
-        "bodies": list(bodies.values()),
+        "bodies": [*bodies.values(), *_obstacles(run, instants)],
         "view": _view(poses),
         "phases": timeline.phases,
         "events": sorted(run.events),

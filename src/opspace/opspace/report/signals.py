@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from opspace.collision.shapes import CLEARANCE
 from opspace.log import Curve, Plot, Run, Series
 
 _AXES = ("x", "y", "z")
 _WRENCH = ("fx", "fy", "fz", "mx", "my", "mz")
 _POSE = (*_AXES, "qx", "qy", "qz", "qw")
 _SPATIAL = (*_AXES, "about x", "about y", "about z")
+_NOT_QUANTITIES = ("time", "collision.nearest", "collision.blocking")
 _COMMANDS = {
     "effort": ("output.effort", "Commanded efforts"),
     "velocity": ("output.velocity", "Commanded velocities"),
@@ -58,10 +62,23 @@ def _task_plots(run: Run, task: str) -> Iterator[Plot]:
             yield Plot(f"{task}: {title} error", curves, unit, 1000.0, caption=caption)
 
 
+def _clearance_plot(run: Run) -> Iterator[Plot]:
+    if "collision.clearance" in run.columns:
+        curves = [Curve("collision.clearance", "least clearance")]
+        caption = (
+            "From any of the robot's shapes to another, to an obstacle or to a wall. The lines "
+            "mark contact and the configured clearance, which does not apply to walls."
+        )
+        kept = run.config.get("collision.clearance", CLEARANCE)
+        band = (0.0, 1000.0 * kept) if isinstance(kept, int | float) and np.isfinite(kept) else None
+        yield Plot("Least clearance", curves, "mm", 1000.0, band, caption)
+
+
 def main_plots(run: Run) -> list[Plot]:
-    """Each task's force and errors, then the drive's commands and the joints' speeds."""
+    """Each task's force and errors, the clearance, the drive's commands and the joints' speeds."""
     tasks = [name.removesuffix(".pose") for name in run.columns if name.endswith(".pose")]
     plots = [plot for task in tasks for plot in _task_plots(run, task)]
+    plots += _clearance_plot(run)
     for name, title in (
         _COMMANDS.get(str(run.config.get("drive")), _COMMANDS["effort"]),
         ("output.base_velocity", "Commanded base velocity"),
@@ -76,7 +93,7 @@ def all_plots(run: Run) -> list[Plot]:
     return [
         _plot(run, name, name, _codes(column))
         for name, column in run.columns.items()
-        if column.size and name != "time"
+        if column.size and name not in _NOT_QUANTITIES
     ]
 
 

@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from opspace.log import Log, Run
+from opspace.report.diagnosis.blocking import Blocking
 from opspace.report.diagnosis.faults import Faults
 from opspace.report.diagnosis.finding import SEVERITIES, Finding
 from opspace.report.diagnosis.lag import Lag
@@ -29,7 +30,7 @@ def diagnose(log: Log | Run | str | os.PathLike[str]) -> list[Finding]:
 
 @np.errstate(all="ignore")  # A log holds whatever the sensors gave.
 def _diagnose(record: Record) -> list[Finding]:
-    kinds = (Faults, Oscillations, Limits, Springs, Status, Lag)
+    kinds = (Faults, Oscillations, Limits, Blocking, Springs, Status, Lag)
     detectors: list[Detector] = [kind(record) for kind in kinds]
     for ticks in record.read():
         for detector in detectors:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opspace.log.messages import Array
+from opspace.report.diagnosis.blocking import BLOCKING
 from opspace.report.diagnosis.episodes import Episodes
 from opspace.report.diagnosis.finding import Finding, figure
 from opspace.report.diagnosis.record import FAULT, Record, Ticks
@@ -38,6 +39,8 @@ class Limits:
         if not self._record.has_joints("input.position", self._speed):
             return
         unnamed = binding & flags[0]
+        if BLOCKING in ticks.slices:
+            unnamed &= ~ticks[BLOCKING].any(axis=1)
         for limit, reached in self._reached(ticks, binding):
             reached &= binding[:, None]
             unnamed &= ~reached.any(axis=1)

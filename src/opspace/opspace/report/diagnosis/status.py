@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from opspace.log.messages import Array
+from opspace.obstacles import pair
+from opspace.report.diagnosis.blocking import BLOCKING, PAIR_SIZE
 from opspace.report.diagnosis.episodes import Episodes
 from opspace.report.diagnosis.finding import Finding, figure
 from opspace.report.diagnosis.record import FAULT, Record, Ticks
@@ -107,6 +109,8 @@ class Status:
             if room.min() < record.number("limits.margin", tick.times[0]) + _AT_END:
                 joint = record.run.joints[room.argmin()]
                 why = f"{joint} was at the end of its range."
+        if record.has(BLOCKING, PAIR_SIZE) and (blocker := pair(np.nan_to_num(tick[BLOCKING][0]))):
+            why, joint = f"It was blocked: {blocker}.", None
         title, spans = f"`{task}` gave up a target that is out of reach", tuple(episodes.spans)
         return Finding(
             "out_of_reach", "warning", title, why, change, spans, record.name, joint, task

@@ -1,5 +1,6 @@
 """Each mistake is put into a sound robot, and must be found and named."""
 
+import re
 import sysconfig
 from pathlib import Path
 
@@ -221,6 +222,41 @@ def test_missing_meshes_are_only_a_note(tmp_path):
     assert not [each for each in check(UR5) if "meshes" in each.problem]
     (found,) = [each for each in check(tmp_path / "arm.urdf") if "meshes" in each.problem]
     assert found.level is Level.NOTE and "package://gone" in found.problem
+
+
+COLLIDING = {"collision.self": True}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "changes", "expected"),
+    [
+        ("", "", {}, None),
+        ('<capsule link="forearm_link".*', "", {}, "Nothing guards 'forearm_link': there is"),
+        ('(link="shoulder_link".*radius=")0.0', r"\g<1>0.00", {}, "'shoulder_link' stands out"),
+        ("(?s)<collision>.*?</collision>(.*)<opspace>.*</opspace>", r"\1", {}, "plugin cannot"),
+        ("(?s)<collision>.*?</collision>(.*)<opspace>.*</opspace>", r"\1", {}, "a <visual> is"),
+        ("(?s)base.stl(.*)<opspace>.*</opspace>", r"gone.stl\1", {}, "gone.stl"),
+        (
+            "<opspace>",
+            '<opspace><sphere link="ee_link" center="0 0.1 0" radius="0.1"/>',
+            {},
+            "never",
+        ),
+        ("", "", {"collision.clearance": 0.03}, "In most poses, the shapes"),
+    ],
+)
+def test_problems_with_collision_shapes(
+    findings, tmp_path, pattern, replacement, changes, expected
+):
+    fitted = opspace.Robot.from_urdf(UR5, collisions=True).urdf
+    (tmp_path / "fitted.urdf").write_text(re.sub(pattern, replacement, fitted))
+    found = findings(changes=COLLIDING | changes, urdf=tmp_path / "fitted.urdf")
+    assert [each for each in found if expected in each] if expected else not found
+
+
+def test_a_start_pose_that_is_not_clear(findings):
+    found = findings(changes=COLLIDING, start=[0, -1.2, 3.0, -2.0, -1.5, 0])
+    assert [each for each in found if re.search("In the start pose, the shapes .* overlap", each)]
 
 
 def test_exit_codes(tmp_path, capsys):

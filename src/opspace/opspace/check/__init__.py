@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from opspace import ArgumentError, Controller, OpspaceError, Robot
-from opspace.check import base, configuration, description, strength
+from opspace.check import base, collisions, configuration, description, strength
 from opspace.check.finding import Finding, Level
 from opspace.config import Value, load_config
 from opspace.errors import FileError
@@ -77,6 +77,7 @@ def _findings(
 
     gravity = numbers(keys["gravity"], "gravity", 3) if "gravity" in keys else None
     robot = Robot(urdf, joints if keys.get("joints") or frame in tree.links else None, gravity)
+    robot.path = path.expanduser().absolute()
     if config is None:
         tip = frame or _likely_tool(tree)
         if frame is None:
@@ -95,6 +96,7 @@ def _findings(
     yield from strength.check_strength(controller, pose, origin)
     yield from strength.check_friction(controller, tree)
     yield from configuration.check_start(controller, pose, origin)
+    yield from collisions.check_collisions(controller, tree, robot.path, pose, origin)
 
 
 def _likely_tool(tree: Tree) -> str:

@@ -141,7 +141,7 @@ def check_meshes(tree: Tree, urdf: Path) -> Iterator[Finding]:
         yield Finding(
             Level.NOTE,
             f"{len(missing)} of {len(names)} meshes were not found: {listing(missing, 1)}.",
-            "Control and simulation need none. For rviz, source the workspace that holds them.",
+            "Only rviz and the fitting of collision shapes need them: source their workspace.",
         )
 
 

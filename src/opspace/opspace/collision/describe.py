@@ -164,7 +164,8 @@ class _Description:
         yield from (pair.xml() for pair in self._ignored)
         links = list(self._surfaces)
         for patch in self._patches.values():
-            yield from patch.xml()
+            if patch.frame not in self._motion.tree.links:  # An earlier fit may have left it.
+                yield from patch.xml()
             others = (link for link in links if link not in (patch.link, patch.other))
             yield from (IgnoredPair(patch.frame, link, "patch").xml() for link in others)
             links.append(patch.frame)

@@ -64,6 +64,8 @@ class ElasticSurface(FlatSurface):
     """Moves the plane along its normal, to lie this far from where the tool truly starts."""
     hardest: float = math.inf
     """The stiffness that no draw exceeds."""
+    bounded: bool = False
+    """Whether contact begins only from the front, within the circle around the plate."""
 
     def build(self, world: World) -> None:
         self._add_shapes(world)
@@ -91,7 +93,8 @@ class ElasticSurface(FlatSurface):
         self._plane = (*normal.tolist(), float(plate @ normal))
         self._last = self._point.tolist()
         self._shear = (0.0, 0.0, 0.0)
-        self._touching = False
+        self._centre = plate.tolist()
+        self._touching, self._in_front = False, True
 
     def step(self, plant: "Plant") -> None:
         # In plain floats, which are several times faster than NumPy's vectors of three.
@@ -100,10 +103,16 @@ class ElasticSurface(FlatSurface):
         x, y, z = self._last = self._point.tolist()
         depth = height - x * nx - y * ny - z * nz
         if depth <= 0:
+            self._in_front = True
             if self._touching:
                 self._touching, self._shear = False, (0.0, 0.0, 0.0)
                 self._load[:] = self._force[:] = 0
             return
+        if self.bounded and not self._touching:
+            near = math.dist(self._last, self._centre) <= self.width / math.sqrt(2)
+            met, self._in_front = near and self._in_front, False
+            if not met:
+                return
         self._touching = True
         dx, dy, dz = x - last[0], y - last[1], z - last[2]
         rise = dx * nx + dy * ny + dz * nz

@@ -205,6 +205,14 @@ def test_the_tool_sticks_without_creep_and_then_slides_on_the_friction_cone():
     assert 0.21 <= surface.true_friction <= 0.39
 
 
+@pytest.mark.parametrize(("x", "touches"), [(1.0, True), (1.5, False)])
+def test_the_tool_passes_beside_a_bounded_plate(x, touches):
+    surface = ElasticSurface("tip", (x, 0, -0.01), bounded=True)
+    plant = TwinPlant(lever(), [0], Twin("position", 500.0, 0.02), [surface])
+    run(plant, 0.05, 0.2)
+    assert plant.pose("tip")[0][2] < -0.04 and plant.trace["contact"].any() == touches
+
+
 def test_the_force_sensor_is_noisy_and_filtered():
     sensor = TwinForceSensor("tip", bias=(0, 0))
     plant = TwinPlant(lever(), [0], Twin("position", 1000.0, 0.02), [sensor])

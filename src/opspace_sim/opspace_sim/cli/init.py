@@ -41,13 +41,20 @@ def init(
             show_default="recognised by the robot's name",
         ),
     ] = None,
+    srdf: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A MoveIt SRDF, whose disabled pairs are not kept apart."
+        ),
+    ] = None,
 ) -> None:
     """Write a configuration, a launch file and an example for a robot, and simulate them."""
     from opspace_sim.starter.command import initialise
     from opspace_sim.starter.source import Choices
 
     pose, mappings = parse_pose(start), parse_mappings(arguments)
-    if not initialise(urdf, frame, out, pose, mappings, seed, mobile, Choices(drive, rate, preset)):
+    choices = Choices(drive, rate, preset, srdf)
+    if not initialise(urdf, frame, out, pose, mappings, seed, mobile, choices):
         raise typer.Exit(1)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +15,12 @@ from opspace.task import numbers
 
 from opspace import ArgumentError, FileError, ModelError, Robot
 from opspace_sim.results import new_folder, record
+from opspace_sim.starter.collisions import Collisions
 from opspace_sim.starter.files import NAMES, starter_files
 from opspace_sim.starter.looks import Meshes
 from opspace_sim.starter.plan import Plan, make_plan
 from opspace_sim.starter.source import COPY, Choices, Source, read_source
-from opspace_sim.starter.trial import example_experiment
+from opspace_sim.starter.trial import SURFACES, ExampleTrial
 
 
 def _refuse_existing(folder: Path, names: Iterable[str]) -> None:
@@ -61,22 +62,59 @@ def plan_for(source: Source, start: Sequence[float] | None) -> Plan:
     except ModelError as error:
         raise ModelError(f"{source.path}: {error}") from None
     if start is None:
-        return make_plan(robot, source.frame)
+        return make_plan(robot, source.frame, None, Collisions.of(source))
     pose = numbers(start, "--start", len(source.joints))
     if not (np.isfinite(pose) & (robot.lower <= pose) & (pose <= robot.upper)).all():
         raise ArgumentError(f"--start must lie within the ranges of {', '.join(source.joints)}")
-    return make_plan(robot, source.frame, pose)
+    return make_plan(robot, source.frame, pose, Collisions.of(source))
 
 
-def _advice(source: Source) -> Iterator[Finding]:
-    """The likely causes of a trial that failed."""
-    if len(source.joints) < 6:
+def _advice(source: Source, missed: Collection[str]) -> Iterator[Finding]:
+    """What to do about the surfaces on which the trial failed."""
+    if "pad" in missed and len(source.joints) < 6:
         yield Finding(
             Level.NOTE,
             "With fewer than six joints, the tool can press only along an axis on which they move "
             "it without turning it.",
             "Change `force_axes` and the example's WRENCH and SURFACE, or use an impedance task.",
         )
+    elif "pad" in missed:
+        yield Finding(
+            Level.WARNING,
+            "These files do not yet do their job on this arm.",
+            "Read the report's findings, which say what to change, and replace any guessed rotor "
+            "inertia and friction in robot.urdf.xacro. `opspace envelope DIR` tries your changes.",
+        )
+    elif missed:
+        servo = ", or use --drive position if the arm takes it" * (source.drive == "effort")
+        yield Finding(
+            Level.WARNING,
+            "These files work on a pad, but not with a rigid tool on steel.",
+            f"Put a pad or a spring as soft as that between the arm and hard work{servo}.",
+        )
+
+
+def _try(source: Source, out: Path, seed: int) -> bool:
+    example = ExampleTrial(out / "example.py", [Meshes(source.tree, source.path)])
+    experiment = example.experiment(f"{source.tree.xml.get('name', 'robot')}: press and slide")
+    console.print(f"\n{experiment.summary}")
+    trial, folder = experiment.trial(seed), new_folder(out / "trial")
+    with console.status("Simulating"):
+        result = record(experiment, trial, experiment.runs(trial), folder)
+    misses = {surface: example.misses(surface, result) for surface in SURFACES}
+    for surface, failures in misses.items():
+        verdict = "misses its limits" if failures else "within limits"
+        console.print(f"{surface.capitalize()}, {example.stiffness[surface]:,.0f} N/m: {verdict}")
+        for metric in example.metrics(surface):
+            measured = result["metrics"][metric.name]["value"]
+            value = "-" if measured is None else f"{measured:.3g}"
+            console.print(f"  {metric.name:<20}{value:>9} {metric.unit:<4} limit {metric.limit:g}")
+        for failure in failures:
+            console.print(f"  {failure}", style="red")
+    print_findings(_advice(source, [surface for surface in misses if misses[surface]]))
+    verdict = "Passed" if result["passed"] else "Failed"
+    console.print(f"{verdict}. Report: {(folder / 'report.html').resolve()}")
+    return bool(result["passed"])
 
 
 def initialise(
@@ -109,6 +147,8 @@ def initialise(
     console.print(f"The arm takes {source.drive} commands at {source.rate:g} Hz{adds}.")
     for line in source.drivetrain.sources():
         console.print(f"  {line}", style="dim")
+    for line in plan.collisions.summary():
+        console.print(line)
     if source.has_hardware:
         console.print("The description has its own <ros2_control>, so ours is not included.")
     if source.base_added:
@@ -118,22 +158,4 @@ def initialise(
     print_findings(each for each in findings if each.level is not Level.NOTE)
     if not source.base and mobile is None:
         print_findings(check_base(source.tree, source.joints))
-
-    name = source.tree.xml.get("name", "robot")
-    experiment = example_experiment(
-        out / "example.py", f"{name}: reach and press", [Meshes(source.tree, urdf)]
-    )
-    console.print(f"\n{experiment.summary}")
-    trial, folder = experiment.trial(seed), new_folder(out / "trial")
-    with console.status("Simulating"):
-        result = record(experiment, trial, experiment.runs(trial), folder)
-    for metric, entry in result["metrics"].items():
-        value = "-" if entry["value"] is None else f"{entry['value']:.3g}"
-        console.print(f"  {metric:<18}{value:>9} {entry['unit']:<4} limit {entry['limit']:g}")
-    for failure in result["failures"]:
-        console.print(failure, style="red")
-    if not result["passed"]:
-        print_findings(_advice(source))
-    verdict = "Passed" if result["passed"] else "Failed"
-    console.print(f"{verdict}. Report: {(folder / 'report.html').resolve()}")
-    return bool(result["passed"])
+    return _try(source, out, seed)

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from xml.sax.saxutils import quoteattr
 
+import numpy as np
+from opspace.check.description import mass_of
 from opspace.presets import Figure, Preset
-from opspace.tree import Joint, numbers
+from opspace.tree import Joint, Tree, numbers
 
 from opspace_sim.twin import PER_EFFORT
 
@@ -21,6 +23,7 @@ _ATTRIBUTES = {
     "friction": "static_friction",
     "viscous_friction": "viscous_friction",
 }
+_PLACEHOLDER = 50  # An effort limit of so many times the arm's load says nothing of the motor.
 _CONSTANT_FRICTION = 'stribeck_speed="100"'  # Static friction then holds at every speed.
 
 
@@ -36,6 +39,14 @@ def _described(joint: Joint) -> dict[str, float]:
     return found
 
 
+def _load(tree: Tree, joints: list[Joint]) -> tuple[float, float]:
+    """The arm's weight, and roughly the moment of that weight when it is stretched out."""
+    weight = 9.81 * mass_of(tree, joints[0].child)
+    chains = (tree.chain(link)[len(tree.chain(joints[0].child)) :] for link in tree.links)
+    reach = max(sum(float(np.linalg.norm(joint.position)) for joint in chain) for chain in chains)
+    return weight, weight * reach / 2
+
+
 @dataclass(frozen=True)
 class Drivetrain:
     """For each joint of the arm, the figures that its own `<opspace>` block lacks."""
@@ -44,13 +55,17 @@ class Drivetrain:
 
     @classmethod
     def of(
-        cls, joints: list[Joint], marked: dict[str, set[str]], preset: Preset | None
+        cls, tree: Tree, joints: list[Joint], marked: dict[str, set[str]], preset: Preset | None
     ) -> "Drivetrain":
         """`marked` has the attributes that the description's `<opspace>` block gives a joint."""
         figures: dict[str, dict[str, Figure]] = {}
+        weight, moment = _load(tree, joints)
         for index, joint in enumerate(joints):
             own, described = marked.get(joint.name, set()), _described(joint)
             effort = float(numbers(joint.element.find("limit"), "effort", "0")[0])
+            load, doubt = moment if joint.turns else weight, ""
+            if effort > _PLACEHOLDER * load > 0:
+                effort, doubt = 3 * load, " (three times the arm's load stands in for that limit)"
             found = figures[joint.name] = {}
             for name in _ATTRIBUTES:
                 if any(("friction" if "friction" in name else name) in each for each in own):
@@ -61,7 +76,7 @@ class Drivetrain:
                     source = f"the preset {preset.name} ({figure.source})"
                     found[name] = Figure(figure.value[index], source)
                 else:
-                    found[name] = Figure(effort * PER_EFFORT[name], _GUESSES[name])
+                    found[name] = Figure(effort * PER_EFFORT[name], _GUESSES[name] + doubt)
         return cls(figures)
 
     def sources(self) -> Iterator[str]:

@@ -7,10 +7,11 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 import yaml
 from numpy.typing import ArrayLike
+from opspace.collision.shapes import CLEARANCE
 from scipy.spatial.transform import Rotation
 
 from opspace_sim.starter.mobile import BASE_SPEED
-from opspace_sim.starter.plan import Plan
+from opspace_sim.starter.plan import SLIDE_TIME, Plan
 from opspace_sim.starter.source import COPY, Source
 from opspace_sim.starter.template import fill
 
@@ -76,10 +77,25 @@ def _observer(source: Source, plan: Plan) -> Iterator[str]:
         yield "  velocity: encoders"
 
 
+def _collision(plan: Plan) -> Iterator[str]:
+    section = f"collision: {{self: true, clearance: {CLEARANCE:g}}}"
+    if plan.collisions.model is None:
+        yield "\n# Off, since the description's collision geometry was missing or unreadable."
+        yield f"# {section}"
+    else:
+        yield "\n# The links keep this many metres from each other and from obstacles."
+        yield section
+    points = [position for position, _ in plan.targets]
+    lower, upper = np.min(points, axis=0) - 0.3, np.max(points, axis=0) + 0.3
+    yield "# A box that the tool stays in, in the root frame. Put in your own walls and table."
+    yield f"# workspace: {{lower: {_numbers(lower, 1)}, upper: {_numbers(upper, 1)}}}"
+
+
 def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
     if source.base:
         yield "  # The base, which takes velocities, follows this frame and faces it."
         yield f"  follow_frame: {_name(plan.frame)}"
+    yield from _collision(plan)
     if speeds := source.speed_limits():
         yield "\nlimits:"
         yield f"  # The URDF gives the base no speed limit, so {BASE_SPEED} stands in for it."
@@ -139,9 +155,12 @@ def _hardware(source: Source, plan: Plan) -> str:
     )
 
 
-def _example(plan: Plan) -> str:
+def _example(source: Source, plan: Plan) -> str:
     position, quaternion = plan.targets[-1]
     direction = Rotation.from_quat(quaternion).apply(plan.axis)
+    # A stiff servo would hold its force on a level surface by doing nothing.
+    slope = 0.0 if source.drive == "effort" else np.radians(0.1)
+    normal = -direction - slope * plan.slide / np.linalg.norm(plan.slide)
     return fill(
         "example.py",
         FRAME=_python(plan.frame),
@@ -149,7 +168,9 @@ def _example(plan: Plan) -> str:
         TARGETS="\n".join(f"    ({_numbers(at)}, {_numbers(turn)})," for at, turn in plan.targets),
         WRENCH=_numbers(np.r_[plan.force * plan.axis, 0, 0, 0]),
         SURFACE=_numbers(position + plan.gap * direction),
-        NORMAL=_numbers(-direction, 3),
+        NORMAL=_numbers(normal, 6),
+        SLIDE_TIME=str(SLIDE_TIME),
+        SLIDE=_numbers(plan.slide, 6),
         WIDTH=f"{0.6 * plan.robot.model.length:.2f}",
     )
 
@@ -157,9 +178,10 @@ def _example(plan: Plan) -> str:
 def starter_files(source: Source, plan: Plan, included: str) -> dict[str, str]:
     texts = [
         _configuration(source, plan),
-        source.wrapper(included, not source.has_hardware),
+        source.wrapper(included, not source.has_hardware, bool(plan.collisions.elements)),
         _hardware(source, plan),
         fill("robot.launch.py"),
-        _example(plan),
+        _example(source, plan),
     ]
-    return dict(zip(NAMES, texts, strict=True)) | ({COPY: source.urdf} if included == COPY else {})
+    files = dict(zip(NAMES, texts, strict=True)) | plan.collisions.file()
+    return files | ({COPY: source.urdf} if included == COPY else {})

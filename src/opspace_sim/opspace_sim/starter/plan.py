@@ -4,17 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from opspace.collision.shapes import CLEARANCE
 from opspace.robot import Array
 from opspace.tree import Joint, Tree
 from scipy import optimize
 from scipy.spatial.transform import Rotation
 
 from opspace import Robot
+from opspace_sim.starter.collisions import Collisions
 
 Pose = tuple[Array, Array]
 
 _FORCE = 10.0
 _SAMPLES = 300
+SLIDE_TIME = 2.0
+_CLEAR = CLEARANCE + 0.002
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,9 @@ class Plan:
     """From the last target to the surface."""
     mass: float
     """What the arm feels like at the tool, along `axis`."""
+    slide: Array
+    """The velocity at which it then slides over the surface: toward the arm, if it can."""
+    collisions: Collisions
 
 
 def _outward_axis(tree: Tree, chain: Sequence[Joint]) -> Array:
@@ -54,8 +61,8 @@ def _outward_axis(tree: Tree, chain: Sequence[Joint]) -> Array:
 class _Arm:
     """The joints past any base, in ranges that keep clear of their stops."""
 
-    def __init__(self, robot: Robot, tree: Tree, frame: str) -> None:
-        self.robot, self.frame = robot, frame
+    def __init__(self, robot: Robot, tree: Tree, frame: str, collisions: Collisions) -> None:
+        self.robot, self.frame, self._shapes = robot, frame, collisions.model
         chain = tree.chain(frame)
         self.axis = _outward_axis(tree, chain)
         self.joints = [i for i, name in enumerate(robot.joints) if name not in robot.base_joints]
@@ -79,16 +86,24 @@ class _Arm:
     def jacobian(self, q: Array) -> Array:
         return self.robot.jacobian(q, self.frame)[:, self.joints]
 
+    def _dexterity(self, q: Array) -> float:
+        return float(np.linalg.svd(self._scale[:, None] * self.jacobian(q), compute_uv=False)[-1])
+
+    def clearance(self, positions: Sequence[Array] | Array) -> Array:
+        """Between the links, for each row of the arm's positions."""
+        if self._shapes is None:
+            return np.full(len(positions), np.inf)
+        return self._shapes.clearance([self.whole(each) for each in positions])
+
     def awkwardness(self, positions: Array) -> Array:
         """Zero when dexterous and mid-range, with the elbow up and the tool ahead, facing down."""
         q = self.whole(positions)
         position, quaternion = self.robot.pose(q, self.frame)
-        dexterity = np.linalg.svd(self._scale[:, None] * self.jacobian(q), compute_uv=False)[-1]
         place = (position - self._shoulder) / self.reach
         heights = np.array([self.robot.pose(q, link)[0][2] for link in self._links[2:]])
         return np.concatenate(
             [
-                [6 * max(0.0, 0.25 - dexterity)],
+                [6 * max(0.0, 0.25 - self._dexterity(q))],
                 Rotation.from_quat(quaternion).apply(self.axis) - [0, 0, -1],
                 [1.5 * (place[0] - 0.45), 0.5 * place[1]],
                 [3 * ((position[2] - self._floor) / self.reach - 0.15)],
@@ -101,16 +116,37 @@ class _Arm:
         samples = np.random.default_rng(0).uniform(
             self.lower, self.upper, (_SAMPLES, len(self.lower))
         )
-        best = sorted(samples, key=lambda each: float(np.square(self.awkwardness(each)).sum()))[:6]
-        bounds = self.lower, self.upper
-        fits = [
-            optimize.least_squares(self.awkwardness, each, bounds=bounds, max_nfev=25, ftol=1e-3)
-            for each in best
-        ]
-        return self.whole(np.round(min(fits, key=lambda fit: fit.cost).x, 3))
+        samples = samples[np.argsort([np.square(self.awkwardness(q)).sum() for q in samples])]
+        room = self._room(samples)
+        clear = samples[room > CLEARANCE]
 
-    def pose_near(self, start: Array, offset: Array) -> Pose:
-        """A pose that the arm can take, near the start pose moved and turned by `offset`."""
+        def crowded(positions: Array) -> Array:
+            shortfall = max(0.0, _CLEAR - self._room(positions[None])[0])
+            return np.append(self.awkwardness(positions), 200 * shortfall)
+
+        # The room is slow to compute, so it joins the cost only if it has to.
+        bounds, least = (self.lower, self.upper), np.inf
+        tries = (self.awkwardness, samples[:6]), (self.awkwardness, clear[:6]), (crowded, clear[:3])
+        for cost, guesses in tries:
+            fits = [
+                optimize.least_squares(cost, q, bounds=bounds, max_nfev=25, ftol=1e-3)
+                for q in guesses
+            ]
+            for fit in sorted(fits, key=lambda fit: fit.cost):
+                least = min(least, fit.cost)
+                good = fit.cost < least + 0.2 or cost is crowded
+                if good and self._room(fit.x[None])[0] > CLEARANCE:
+                    return self.whole(np.round(fit.x, 3))
+        return self.whole(np.round(clear[0] if len(clear) else samples[room.argmax()], 3))
+
+    def _room(self, rows: Array) -> Array:
+        """The least clearance at each row of positions, and with any one joint moved a little."""
+        steps = np.diag(np.minimum(0.35, 0.12 * (self.upper - self.lower)))
+        near = rows[:, None] + np.vstack([0 * steps[0], steps, -steps])
+        return self.clearance(near.reshape(-1, len(steps))).reshape(len(rows), -1).min(axis=1)
+
+    def _toward(self, start: Array, offset: Array, pull: float) -> tuple[Array, float]:
+        """A q near the start pose moved and turned by `offset`, and how far it misses that."""
         position, quaternion = self.robot.pose(start, self.frame)
         turned = Rotation.from_rotvec(offset[3:]) * Rotation.from_quat(quaternion)
 
@@ -119,13 +155,40 @@ class _Arm:
             error = np.r_[
                 at - position - offset[:3], (Rotation.from_quat(turn) * turned.inv()).as_rotvec()
             ]
-            return np.asarray(np.r_[self._scale * error, 0.1 * (positions - home)])
+            return np.asarray(np.r_[self._scale * error, pull * (positions - home)])
 
         home = start[self.joints]
         bounds = np.minimum(self.lower, home), np.maximum(self.upper, home)
-        return self.robot.pose(
-            self.whole(optimize.least_squares(miss, home, bounds=bounds).x), self.frame
-        )
+        fit = optimize.least_squares(miss, home, bounds=bounds)
+        return self.whole(fit.x), float(np.linalg.norm(fit.fun[:6]))
+
+    def _is_clear(self, start: Array, end: Array) -> bool:
+        """Whether the links stay apart on the way, if they start so."""
+        clearance = self.clearance(np.linspace(start, end, 8)[:, self.joints])
+        return bool(clearance.min() >= min(_CLEAR, clearance[0]))
+
+    def pose_near(self, start: Array, offset: Array, down: Array) -> Pose:
+        """A pose that the arm can take, by `offset` or a part of it, and not further `down`."""
+        position = self.robot.pose(start, self.frame)[0]
+        up = np.r_[(offset[:3] @ down) * down, 0, 0, 0]
+        for part in (1.0, 0.7, 0.45, 0.2, 0.0):
+            q = self._toward(start, up + part * (offset - up), 0.1)[0]
+            pose = self.robot.pose(q, self.frame)
+            if (pose[0] - position) @ down < 0 and self._is_clear(start, q):
+                break
+        return pose
+
+    def best_stroke(self, start: Array, strokes: Sequence[Array]) -> Array:
+        """The first that needs no turn and passes no singularity, or else the nearest to that."""
+        misses = []
+        for stroke in strokes:
+            end, miss = self._toward(start, np.r_[stroke, 0, 0, 0], 0.003)
+            least = min(map(self._dexterity, np.linspace(start, end, 8)))
+            miss += max(0.0, min(0.15, 0.9 * self._dexterity(start)) - least)
+            misses.append(miss if self._is_clear(start, end) else np.inf)
+            if misses[-1] < 0.002:
+                break
+        return strokes[int(np.argmin(misses))]
 
     def mass_along(self, q: Array, direction: Array) -> float:
         row = direction @ self.jacobian(q)[:3]
@@ -139,8 +202,11 @@ class _Arm:
         return float(np.clip(np.floor(2 * (spare / levers).min() / 3) / 2, 1.0, _FORCE))
 
 
-def make_plan(robot: Robot, frame: str, start: Array | None = None) -> Plan:
-    arm = _Arm(robot, Tree(robot.urdf), frame)
+def make_plan(
+    robot: Robot, frame: str, start: Array | None = None, collisions: Collisions | None = None
+) -> Plan:
+    collisions = collisions or Collisions()
+    arm = _Arm(robot, Tree(robot.urdf), frame, collisions)
     start = arm.comfortable_pose() if start is None else start
     position, quaternion = robot.pose(start, frame)
     down = Rotation.from_quat(quaternion).apply(arm.axis)
@@ -149,9 +215,9 @@ def make_plan(robot: Robot, frame: str, start: Array | None = None) -> Plan:
     side /= np.linalg.norm(side)
     ahead = np.cross(side, down)
     targets = [
-        arm.pose_near(start, np.r_[arm.reach * (0.15 * side - 0.08 * down), 0.25 * side]),
+        arm.pose_near(start, np.r_[arm.reach * (0.15 * side - 0.08 * down), 0.25 * side], down),
         arm.pose_near(
-            start, np.r_[arm.reach * (-0.12 * side + 0.06 * ahead - 0.04 * down), 0.3 * down]
+            start, np.r_[arm.reach * (-0.12 * side + 0.06 * ahead - 0.04 * down), 0.3 * down], down
         ),
     ]
     if robot.base_joints:  # The surface lies beyond the arm's reach.
@@ -160,4 +226,7 @@ def make_plan(robot: Robot, frame: str, start: Array | None = None) -> Plan:
     targets.append((position, quaternion))
     gap = round(min(0.01, 0.015 * arm.reach), 3) or 0.001
     force, mass = arm.safe_force(start, down), arm.mass_along(start, down)
-    return Plan(robot, frame, start, targets, arm.axis, force, gap, mass)
+    stroke, angles = min(0.1, 0.12 * arm.reach), np.radians([0, 180, 45, -45, 90, -90, 135, -135])
+    strokes = [stroke * (np.sin(angle) * side - np.cos(angle) * ahead) for angle in angles]
+    slide = arm.best_stroke(start, strokes) / SLIDE_TIME
+    return Plan(robot, frame, start, targets, arm.axis, force, gap, mass, slide, collisions)

@@ -20,6 +20,7 @@ from opspace_sim.starter.mobile import BASE_SPEED, on_holonomic_base
 from opspace_sim.starter.template import fill
 
 COPY = "description.urdf"
+SHAPES = "collision.xacro"
 _DRIVES = ("effort", "position", "velocity")
 
 
@@ -30,6 +31,7 @@ class Choices:
     drive: str | None = None
     rate: float | None = None
     preset: str | None = None
+    srdf: Path | None = None
 
     def __post_init__(self) -> None:
         if self.drive not in (None, *_DRIVES):
@@ -77,7 +79,7 @@ class Source:
         for mark in self.tree.xml.findall("opspace/joint"):
             marked.setdefault(mark.get("name", ""), set()).update(mark.attrib)
         joints = {joint.name: joint for joint in self.tree.joints}
-        return Drivetrain.of([joints[name] for name in self.arm], marked, self.preset)
+        return Drivetrain.of(self.tree, [joints[name] for name in self.arm], marked, self.preset)
 
     @property
     def has_hardware(self) -> bool:
@@ -118,7 +120,7 @@ class Source:
         base = [f'<joint name={quoteattr(name)} drive="velocity"/>' for name in self.base]
         return [*base, *self.drivetrain.marks()]
 
-    def wrapper(self, included: str, with_hardware: bool) -> str:
+    def wrapper(self, included: str, with_hardware: bool, with_shapes: bool = False) -> str:
         lines = [
             f"<xacro:arg name={quoteattr(k)} default={quoteattr(v)}/>"
             for k, v in self.mappings.items()
@@ -128,6 +130,7 @@ class Source:
             f"filename={quoteattr(included.replace('${', '$${').replace('$(', '$$('))}/>"
         )
         lines += ['<xacro:include filename="ros2_control.xacro"/>'] * with_hardware
+        lines += [f'<xacro:include filename="{SHAPES}"/>'] * with_shapes
         marks = self.marks() or ['<!-- <joint name="..." motor_inertia="0.2"/> -->']
         return fill(
             "robot.urdf.xacro",

@@ -113,14 +113,17 @@ def test_a_force_that_oscillates(frequency, tmp_path):
 
 def test_a_tool_that_bounces_and_a_gain_that_was_changed_live(tmp_path):
     def force(time):
-        return 10 if time < 2 else max(0, 40 * wave(time, 6, 2, 9) - 10 + 3 * wave(time, 71, 2, 9))
+        return (
+            10 if time < 2.05 else max(0, 40 * wave(time, 6, 2, 9) - 10 + 3 * wave(time, 71, 2, 9))
+        )
 
     requests = {
         0: lambda c: c.task("tool").set_wrench([0, 0, 10, 0, 0, 0]),
         1: lambda c: c.set_parameter("tool.force_proportional", 0.25),
         2: lambda c: c.set_parameter("tool.contact_threshold", 30),  # No fault cuts it short.
     }
-    found = only(press(tmp_path, force, 4, requests), "oscillation")
+    # It ends before the law's own fault `oscillation` would.
+    found = only(press(tmp_path, force, 2.95, requests), "oscillation")
     assert found.values["frequency"] == pytest.approx(6, rel=0.05)
     assert found.start == pytest.approx(2, abs=0.2)
     assert "`tool.force_proportional` (now 0.25)" in found.change
@@ -133,8 +136,9 @@ def test_irregular_bounces(tmp_path):
         return 25 * ((time > touches) & (time < touches + 0.1)).any()
 
     found = only(press(tmp_path, force, config={"tool.max_lag": 1}), "oscillation")
-    assert "bounces" in found.title and "7 times" in found.why and "approach_speed" in found.change
-    assert np.ravel(found.spans) == pytest.approx([1.1, 4.6], abs=0.15)
+    # After the fifth, the law faults and stops pressing.
+    assert "bounces" in found.title and "5 times" in found.why and "approach_speed" in found.change
+    assert np.ravel(found.spans) == pytest.approx([1.1, 3.15], abs=0.15)
 
 
 def test_ringing_after_an_impact_and_a_periodic_target_are_no_oscillation(tmp_path):

@@ -1,7 +1,7 @@
 from setuptools import find_packages, setup
 
 NAME = "opspace_ros"
-PROGRAMS = ("commission", "move_to_pose_server", "serve_links", "simulator")
+PROGRAMS = ("commission", "move_to_pose_server", "polish_part_server", "serve_links", "simulator")
 
 setup(
     name=NAME,

@@ -92,6 +92,19 @@ def traced(poses_at: Callable[[Array], Array], length: float, ramp: float = 1.0)
     return Path(poses_at(eased(_times(length + ramp), length, ramp)), length + ramp)
 
 
+def _knots(rows: Array, speed: float, angular_speed: float) -> Array:
+    turns = Rotation.from_quat(rows[:, 3:])
+    distances = np.linalg.norm(np.diff(rows[:, :3], axis=0), axis=1)
+    angles = (turns[1:] * turns[:-1].inv()).magnitude()
+    spans = np.maximum(np.maximum(distances / speed, angles / angular_speed), 1e-9)
+    return np.append(0, np.cumsum(spans))
+
+
+def passing_times(poses: ArrayLike, speed: float, angular_speed: float = 0.5) -> Array:
+    """When the path that `through` makes of the same arguments passes each of its poses."""
+    return _knots(_checked_poses(poses), speed, angular_speed) + _ROUNDING
+
+
 def through(poses: ArrayLike, speed: float, angular_speed: float = 0.5) -> Path:
     """Straight lines through `poses` (rows of position and quaternion), at up to `speed`.
 
@@ -102,10 +115,7 @@ def through(poses: ArrayLike, speed: float, angular_speed: float = 0.5) -> Path:
     rows = _checked_poses(poses)
     rows = np.vstack([rows, rows[-1]])
     turns = Rotation.from_quat(rows[:, 3:])
-    distances = np.linalg.norm(np.diff(rows[:, :3], axis=0), axis=1)
-    angles = (turns[1:] * turns[:-1].inv()).magnitude()
-    spans = np.maximum(np.maximum(distances / speed, angles / angular_speed), 1e-9)
-    knots = np.append(0, np.cumsum(spans))
+    knots = _knots(rows, speed, angular_speed)
     times = _times(knots[-1] + 2 * _ROUNDING)
     along = np.clip(times - _ROUNDING, 0, knots[-1])
     positions = [np.interp(along, knots, column) for column in rows[:, :3].T]

@@ -42,7 +42,7 @@ def press(
     try:
         yield from wait_until(link, lambda: tool.phase == "contact", _APPROACH_TIMEOUT, "approach")
         yield from wait(link, 0.5, "settle")
-        yield from _in_contact(link, task, work())
+        yield from in_contact(link, task, work())
     except Exception:
         yield from retract(link, task, standoff)
         raise
@@ -60,7 +60,8 @@ def touch(link: Link, task: str, set_targets: Callable[[], None]) -> Steps:
     yield from wait_until(link, lambda: link.task(task).phase == "contact", 10.0, "approach")
 
 
-def _in_contact(link: Link, task: str, work: Steps) -> Steps:
+def in_contact(link: Link, task: str, work: Steps) -> Steps:
+    """The steps of `work`, which abort once the tool has been off the surface for a second."""
     tool, touched = link.task(task), link.time
     for status in work:
         if tool.phase == "contact":
@@ -70,12 +71,14 @@ def _in_contact(link: Link, task: str, work: Steps) -> Steps:
         yield status
 
 
-def retract(link: Link, task: str = "tool", standoff: float = STANDOFF) -> Steps:
-    """Lift the tool off along its axis. Cancelling does not cut this short; a fault does."""
+def retract(
+    link: Link, task: str = "tool", standoff: float = STANDOFF, *, axis: ArrayLike = (0, 0, 1)
+) -> Steps:
+    """Lift the tool off against its `axis`. Cancelling does not cut this short; a fault does."""
     tool = link.task(task)
     tool.set_wrench(np.zeros(6))
     position, quaternion = tool.pose
-    clear = backed_off(position, quaternion, standoff)
+    clear = position - standoff * Rotation.from_quat(quaternion).apply(np.array(axis, float))
     while not link.fault:
         try:
             return (yield from move_to_pose(link, task, clear, quaternion, stage="retract"))

@@ -20,6 +20,7 @@ from opspace_sim import ForceSensor, Part, Plant, find_experiment, run_experimen
         "mobile-hold",
         "mobile-force-steps",
         "mobile-polishing",
+        "polishing-past-a-post",
     ],
 )
 def test_within_limits(name):
@@ -41,6 +42,11 @@ def test_within_limits(name):
         ("mobile-hold", {"experiment.laps": 0.05}, ["slow: the base", "fast: the base"]),
         ("mobile-force-steps", {"experiment.duration": 1}, ["stepped", "the base covered"]),
         ("mobile-polishing", {"experiment.duration": 1}, ["within the arm's reach"]),
+        (
+            "polishing-past-a-post",
+            {"experiment.avoid": False, "experiment.duration": 14},
+            ["ran into the post", "not 0.4 m"],
+        ),
         ("mobile-polishing", {"tool.approach_distance": 0.002}, ["no_contact", "not be measured"]),
     ],
 )

@@ -155,7 +155,7 @@ def obstacles_of(log: "Log | Run") -> list[tuple[float, str, Obstacle | None]]:
     ticks: list[Array] = [np.zeros(1)]
     times: list[Array] = [np.zeros(1)]
     for first, rows in run.rows():
-        ticks.append(first + 1.0 + np.arange(len(rows)))
+        ticks.append(np.arange(first + 1, first + 1 + len(rows), dtype=np.float64))
         times.append(np.array(run._times(first, rows)))
     all_ticks, all_times = np.concatenate(ticks), np.concatenate(times)
     when = np.interp([tick for tick, _, _ in changes], all_ticks, all_times)

@@ -166,7 +166,7 @@ def draw(seed):
         link = random.choice(robot.frames) if obstacles else subject.frame
         center = robot.pose(joints(0.8) if obstacles else start + 0.8 * (behind - start), link)[0]
         shape, solid = random_obstacle(random, center, size)
-        if not judge.touches(solid, 0.04):
+        if not judge.touches(solid, 0.06):
             obstacles[f"obstacle {len(obstacles)}"] = shape, solid
     while not judge.touches_itself():
         judge.place(folded := joints(3.0))

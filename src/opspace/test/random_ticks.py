@@ -5,8 +5,10 @@ As a program, `python random_ticks.py TICKS [FIRST_SEED]` checks as many ticks a
 
 import contextlib
 import sys
+import zlib
 
 import numpy as np
+from opspace.obstacles import requests_for
 from opspace_sim.serial_arm import serial_arm
 
 import opspace
@@ -52,6 +54,27 @@ def random_task(kind, robot, random):
     return {"type": kind, **keys.get(kind, frame)}
 
 
+def random_shapes(frames, random):
+    """An <opspace> block. Some shapes have no length or no radius, and many overlap."""
+    elements = []
+    for frame in random.choice(frames, random.integers(1, 12)):
+        start = random.normal(size=3) * random.choice([0, 0.05])
+        ends = (start, start + random.normal(size=3) * random.choice([0, 0.1]))
+        start, end = (" ".join(map(str, each)) for each in ends)
+        radius = random.choice([0, 0.02, 0.1])
+        elements.append(f'<capsule link="{frame}" from="{start}" to="{end}" radius="{radius}"/>')
+    return f"<opspace>{''.join(elements)}</opspace>"
+
+
+def with_collisions(robot, config, random):
+    urdf = robot.urdf.replace("</robot>", f"{random_shapes(robot.frames, random)}</robot>")
+    keys = {"collision": {"self": bool(random.random() < 0.7)}}
+    if random.random() < 0.5:
+        keys["workspace"] = {"lower": -random.uniform(0, 1, 3), "upper": random.uniform(0.1, 1, 3)}
+        keys["workspace"]["links"] = [str(random.choice(robot.frames))]
+    return opspace.Robot(urdf, gravity=robot.gravity), config | keys
+
+
 def random_controller(random, kind, drive):
     """The task of this `kind` comes first or second, beside one of any other."""
     for _ in range(100):  # Not every arm suits every task.
@@ -89,6 +112,10 @@ def random_controller(random, kind, drive):
         if drive == "effort" and random.random() < 0.2:
             config |= {"load_cells": 1, "torque_loops": {"joints": robot.joints[-1:]}}
         with contextlib.suppress(opspace.ConfigError):
+            # With numbers of their own, so that the arms and tasks of a seed stay what they were.
+            own = np.random.default_rng(zlib.crc32(urdf.encode()))
+            if own.random() < 0.4:
+                robot, config = with_collisions(robot, config, own)
             return opspace.Controller(robot, config)
     raise AssertionError(f"no random arm takes a {kind} task on the {drive} drive")
 
@@ -103,6 +130,27 @@ def random_requests(requests, random):
         if values.size and random.random() < 0.1:
             values[random.integers(values.size)] = random.choice(NASTY)
         yield name, values
+
+
+def random_obstacles(robot, q, random):
+    """Requests for obstacles in and near the arm, under few names, so that they move and leap."""
+    for _ in range(random.integers(4)):
+        center = robot.pose(q, random.choice(robot.frames))[0]
+        center += random.normal(size=3) * random.choice([0, 0.02, 0.3])
+        radius, size = random.choice([0, 0.05]), random.choice([0, 0.1, 1], 3)
+        shape = [
+            opspace.Sphere(center, radius),
+            opspace.Capsule(center, center + size, radius),
+            opspace.Box(center, size, (turn := random.normal(size=4)) / np.linalg.norm(turn)),
+            opspace.Points(center + size * random.normal(size=(random.integers(300), 3)), radius),
+        ][kind := random.integers(4)]
+        requests = requests_for(f"{kind + random.integers(2)}", shape, True)
+        if random.random() < 0.2:
+            requests = [("collision.remove", requests[-1][1][:8])]
+        for name, values in requests:
+            if random.random() < 0.1:
+                values[random.integers(values.size)] = random.choice(NASTY)
+            yield name, values
 
 
 def random_readings(controller, random, q):
@@ -133,13 +181,16 @@ def script(controller, random, ticks):
     requests = [
         (each.name, each.sizes)
         for each in controller.requests
-        if not each.name.startswith(("set:", "reset"))
+        if not each.name.startswith(("set:", "reset", "collision."))
     ]
+    own = np.random.default_rng(ticks + len(robot.urdf))
     q = np.clip(random.normal(size=len(robot.joints)), robot.lower, robot.upper)
     blocks = []
     for _ in range(ticks // BLOCK):
+        obstacles = list(random_obstacles(robot, q, own)) if "<capsule" in robot.urdf else []
         readings, q = random_readings(controller, random, q)
-        blocks.append(([("clear_fault", []), *random_requests(requests, random)], readings))
+        sent = [("clear_fault", []), *random_requests(requests, random), *obstacles]
+        blocks.append((sent, readings))
     return blocks
 
 

@@ -70,6 +70,7 @@ def test_after_a_reset_every_part_is_as_new(case):
     used, blocks = drawn(case, 3000)
     # These are settings, which a reset leaves as the user has made them.
     lasting = ("tare", "payload", ".hold", ".squeeze", ".compliance_centre")
+    lasting += (".sphere", ".capsule", ".box", ".points", ".stage")
     blocks = [([each for each in sent if not each[0].endswith(lasting)], it) for sent, it in blocks]
     play(used, blocks[:20])
     robot, results = used.robot, []

@@ -134,13 +134,13 @@ def _judge_steps(trial: Trial, traces: Mapping[str, Trace]) -> dict[str, float]:
     return {"force_error": largest((force - target)[rows & counted(trace.time, force, steps)])}
 
 
-def _polishing_canopy() -> Canopy:
+def polishing_canopy() -> Canopy:
     return Canopy(0.68, 0.75)
 
 
 def polishing_path(duration: float = 30.0) -> Path:
     """Strokes across the canopy while advancing along it at 5 cm/s, all in one plane."""
-    canopy = _polishing_canopy()
+    canopy = polishing_canopy()
     centre, level = canopy.pose(-0.06, 0.0)
     across, along, inward = Rotation.from_quat(level).as_matrix().T
     quaternion = canopy.pose(-0.06, -0.75)[1]
@@ -154,7 +154,7 @@ def polishing_path(duration: float = 30.0) -> Path:
 
 
 def _polishing_runs(trial: Trial) -> list[Run]:
-    robot, canopy = puma_on_nomad(mobile=True), _polishing_canopy()
+    robot, canopy = puma_on_nomad(mobile=True), polishing_canopy()
     path = polishing_path(trial.settings["duration"])
 
     def review(trace: Trace) -> list[Plot | SurfaceMap]:

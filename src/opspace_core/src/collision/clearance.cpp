@@ -53,12 +53,15 @@ class Clearance::Parts {
     // A servo's lag lies outside this loop.
     const double lag = settings_.takes_efforts() ? state.lag : 0, gain = gain_;
     const double time = std::max(4 / gain, constraints.stopping_time);
+    // Critically damped on the way in. Once friction has carried it past, it is as stiff as a task.
+    const double return_gain = settings_.takes_efforts() ? gain : 1 / time;
     const Law arm{arm_units_,
                   ability.braking,
                   {kInfinity, braking_, 1 / time},
                   gain,
                   gain,
-                  lag + ability.response_time / 2};
+                  lag + ability.response_time / 2,
+                  return_gain};
 
     // The base is slow, so with it everything is approached as early as the base can brake.
     const double horizon = 2 * (settings_.base_lag + settings_.base_period);
@@ -67,7 +70,8 @@ class Clearance::Parts {
               {kInfinity, braking_, 1 / std::max(4 * horizon, time)},
               std::max(gain, 1 / horizon),
               1 / horizon,
-              horizon / 2};
+              horizon / 2,
+              1 / (4 * horizon)};
     for (int i = 0; i < settings_.base_acceleration.size(); ++i) {
       const int joint = settings_.base_joints[i];
       whole.braking[joint] = settings_.base_acceleration[i];
@@ -103,6 +107,7 @@ class Clearance::Parts {
     Approach approach;
     double spare_gain, gain;  // 1/s, on a rate that is within its limit and on one that is not.
     double lag;
+    double return_gain;  // 1/s: the speed back for each metre that is lacking.
   };
   /// ḋ = gradient · q̇, and d̈ = gradient · q̈ + bias, for the robot's own motion.
   struct Derivatives {
@@ -126,13 +131,14 @@ class Clearance::Parts {
         gradient[bodies[index].joint] += sign * (body.slide.dot(normal) + body.turn.dot(moment));
         index = bodies[index].parent;
       }
-      // In the other's frame, where its surface stands still. Its curvature could only help.
+      // In the other's frame, where its surface stands still.
       const Dynamics::BodyState& own = dynamics.body(encounter.body);
       const Dynamics::BodyState& other = dynamics.body(encounter.other_body);
       const Vector3 velocity = own.velocity_at(point) - other.velocity_at(point);
       derivatives_[k] = {normal.dot(velocity),
                          normal.dot(own.acceleration_at(point) - other.acceleration_at(point) -
-                                    2 * other.angular_velocity.cross(velocity))};
+                                    2 * other.angular_velocity.cross(velocity)) +
+                             encounter.curvature};
       // A joint with a servo of its own is behind its command, and cuts the corners of its path.
       if (!settings_.takes_efforts())
         encounter.room += std::min(gradient.dot(state.measured_q - state.q), 0.0);
@@ -154,7 +160,7 @@ class Clearance::Parts {
                      law.approach.speed(room + law.lag * std::min(derivatives_[k].rate, 0.0));
       if (room < 0)
         least += smoothstep(encounter.presence / kOnset) *
-                 std::min({-law.approach.gain * room, escape_speed_, lever});
+                 std::min({-law.return_gain * room, escape_speed_, lever});
       if (!escapes) least = std::min(least, 0.0);
       escaping |= least > 0;
       threatened |= least > 0 && encounter.threat > escape_speed_;

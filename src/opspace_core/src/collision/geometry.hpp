@@ -33,12 +33,37 @@ struct Segment {
 struct Gap {
   double t, distance;  ///< The distance is negative inside a box.
   Vector3 normal;      ///< Of unit length: the segment gains distance along it.
+  /// Where the other is a point, a line or a box's edge, the normal turns as the segment passes.
+  bool curved = false;
+  /// The unit directions in which the two nearest points are free to shift, or zero.
+  Vector3 own_line = Vector3::Zero(), other_line = Vector3::Zero();
 };
+
+inline Vector3 line_at(const Segment& segment, double t) {
+  return t > 0 && t < 1 && segment.inverse > 0 ? Vector3(segment.along / segment.length)
+                                               : Vector3::Zero();
+}
+
+/// What the turning of the normal and the shifting of the nearest points add to d̈, for a segment
+/// that moves at `velocity` and `spin` past the other. With f the distance between two points s
+/// that are free to shift, d̈ = f_tt - f_ts f_ss⁻¹ f_st.
+inline double curvature(const Gap& gap, const Vector3& velocity, const Vector3& spin) {
+  constexpr double kLeastDistance = 0.005;  // m
+  // Between lines that are all but parallel the points race away, and the ends' own gaps take over.
+  constexpr double kParallel = 0.1;
+  if (!gap.curved) return 0;
+  const double distance = std::max(gap.distance, kLeastDistance);
+  const double own = gap.own_line.dot(velocity + distance * gap.normal.cross(spin));
+  const double other = -gap.other_line.dot(velocity), cosine = gap.own_line.dot(gap.other_line);
+  const double shifting = std::pow(own + other, 2) / std::max(2 - 2 * cosine, kParallel) +
+                          std::pow(own - other, 2) / std::max(2 + 2 * cosine, kParallel);
+  return (gap.normal.cross(velocity).squaredNorm() - shifting) / distance;
+}
 
 inline Gap gap_to_point(const Segment& segment, double t, const Vector3& point) {
   const Vector3 apart = segment.at(t) - point;
   const double distance = apart.norm();
-  if (distance > 1e-9) return {t, distance, apart / distance};
+  if (distance > 1e-9) return {t, distance, apart / distance, true};
   return {t, 0, segment.inverse > 0 ? segment.along.unitOrthogonal() : Vector3::UnitZ()};
 }
 
@@ -47,7 +72,16 @@ inline Gap gap_to_point(const Segment& segment, double t, const Vector3& point) 
 using Overlap = std::array<double, 2>;
 
 inline Gap gap(const Segment& segment, double t, const Segment& other) {
-  return gap_to_point(segment, t, other.at(other.nearest(segment.at(t))));
+  const double nearest = other.nearest(segment.at(t));
+  Gap result = gap_to_point(segment, t, other.at(nearest));
+  result.other_line = line_at(other, nearest);
+  return result;
+}
+
+inline Gap least_gap(const Segment& segment, const Vector3& point) {
+  Gap least = gap_to_point(segment, segment.nearest(point), point);
+  least.own_line = line_at(segment, least.t);
+  return least;
 }
 
 inline Gap least_gap(const Segment& segment, const Segment& other) {
@@ -57,8 +91,10 @@ inline Gap least_gap(const Segment& segment, const Segment& other) {
   const double squared = across.squaredNorm();
   const double t =
       squared > 1e-14 ? std::clamp(across.dot(other.from - segment.from) / squared, 0.0, 1.0) : 0;
-  const Vector3 point = other.at(other.nearest(segment.at(t)));
-  return gap_to_point(segment, segment.nearest(point), point);
+  const double nearest = other.nearest(segment.at(t));
+  Gap least = least_gap(segment, other.at(nearest));
+  least.other_line = line_at(other, nearest);
+  return least;
 }
 
 inline Overlap overlap(const Segment& segment, const Segment& other, const Gap&) {
@@ -81,8 +117,13 @@ struct Box {
 inline Gap gap(const Segment& segment, double t, const Box& box) {
   const Vector3 point = box.local(segment.at(t)), excess = box.excess(point);
   const double distance = excess.norm();
-  if (distance > 1e-9) return {t, distance, box.pose.rotation * excess / distance};
   int face = 0;
+  if (distance > 1e-9) {
+    Gap result{t, distance, box.pose.rotation * excess / distance,
+               (excess.array() != 0).count() > 1};
+    if (excess.cwiseAbs().minCoeff(&face) == 0) result.other_line = box.pose.rotation.col(face);
+    return result;
+  }
   const double depth = (box.half - point.cwiseAbs()).minCoeff(&face);
   return {t, -depth, std::copysign(1.0, point[face]) * box.pose.rotation.col(face)};
 }
@@ -140,7 +181,8 @@ inline Gap least_gap(const Segment& segment, const Box& box) {
     }
     t = low + (high - low) * falling / (falling - rising);
   }
-  const Gap least = gap(segment, t, box);
+  Gap least = gap(segment, t, box);
+  least.own_line = line_at(segment, t);
   return least.distance > 1e-9 ? least : way_out_of(segment, box);
 }
 

@@ -225,6 +225,9 @@ void Proximity::note(Encounter& encounter, const Gap& gap, double radius, double
   const double closing = std::max(encounter.threat - velocity.dot(gap.normal), 0.0);
   encounter.slack = encounter.room - stopping_.distance(closing + kSpareSpeed);
   if (!(encounter.slack < 0)) return;
+  encounter.curvature = curvature(gap, velocity,
+                                  dynamics_->body(encounter.body).angular_velocity -
+                                      dynamics_->body(encounter.other_body).angular_velocity);
   if (encounters_.size() < kMost) {
     encounters_.push_back(encounter);
     if (encounters_.size() == kMost)
@@ -340,7 +343,7 @@ void Proximity::meet_points(int shape, const PointGroup& group, double reach) {
     if (!(squared.head(group.count).minCoeff(&i) <= reach * reach)) return;
     squared[i] = kInfinity;
     Encounter encounter{Encounter::kObstacle, shape, group.owner};
-    note(encounter, gap_to_point(axis, t[i], {group.x[i], group.y[i], group.z[i]}),
+    note(encounter, least_gap(axis, Vector3(group.x[i], group.y[i], group.z[i])),
          (*obstacles_)[group.owner].radius, clearance_);
   }
 }
@@ -379,8 +382,10 @@ void Proximity::agree_on_ways_out() {
       const bool beside = encounter.body == inside || bodies[encounter.body].parent == inside ||
                           bodies[inside].parent == encounter.body;
       if (its(encounter) && (beside || encounter.distance < 0) &&
-          encounter.normal.dot(way_out) < kAgreement)
+          encounter.normal.dot(way_out) < kAgreement) {
         encounter.normal = way_out;
+        encounter.curvature = 0;
+      }
     }
   }
 }

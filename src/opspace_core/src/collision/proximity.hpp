@@ -17,6 +17,7 @@ struct Encounter {
   Vector3 point = Vector3::Zero();    ///< On the shape's axis.
   Vector3 normal = Vector3::UnitZ();  ///< The way in which that point gains distance.
   double distance = 0;                ///< Between the surfaces.
+  double curvature = 0;               ///< The part of d̈ that is not that point's acceleration.
   double room = 0;                    ///< The distance beyond what must be kept.
   double threat = 0;                  ///< The speed with which an obstacle comes nearer.
   double presence = 0;                ///< s for which the other has been there.

@@ -8,6 +8,7 @@ namespace opspace {
 namespace {
 
 constexpr double kWaitingLeads[] = {0.002, 0.004};  // m, rad
+constexpr double kSlidingLeads[] = {0.015, 0.03};   // m, rad
 // The position gives way to a push long before the orientation does.
 constexpr double kWaitingSlacks[] = {0.01, 0.1};  // m, rad
 constexpr double kSlideBandwidth = 40;            // rad/s, of the reference's velocity.
@@ -82,13 +83,17 @@ void PoseSlide::advance(PoseReference& reference, const Vector6& to_target,
       limit_norm(change, period * limits[half].acceleration);
       velocity += change;
     }
-    for (int k = 0; k < own.count; ++k) {
-      const Vector3& into = own.into[k];
-      const double allowed = waiting_speed(into.dot(own.lag), into.dot(own.mean_velocity),
-                                           kWaitingLeads[half], kWaitingSlacks[half]);
+    const auto wait = [&](const Vector3& into, double lead, double slack) {
+      const double allowed =
+          waiting_speed(into.dot(own.lag), into.dot(own.mean_velocity), lead, slack);
       const double most = into.dot(last) + weight * (allowed - into.dot(last));
       velocity -= std::max(into.dot(velocity) - most, 0.0) * into;
-    }
+    };
+    // Along the surface too, it stays near a frame that the joints' limits slow.
+    if (own.lag.norm() > kWaitingLeads[half])
+      wait(own.lag.normalized(), kSlidingLeads[half], 2 * kWaitingSlacks[half]);
+    for (int k = 0; k < own.count; ++k)
+      wait(own.into[k], kWaitingLeads[half], kWaitingSlacks[half]);
     limit_norm(velocity, std::max(limits[half].speed, last.norm()));
     reference.acceleration.segment<3>(at) = (velocity - last) / period;
     reference.twist.segment<3>(at) = velocity;

@@ -130,6 +130,16 @@ def test_a_task_waits_at_an_obstacle_and_goes_on_gently_once_it_is_gone(name, ki
     assert np.linalg.norm(twin.offset[-1] - [0, 0.03, -0.2]) < 0.012 and twin.tool.settled
 
 
+def test_a_wall_holds_an_arm_that_is_heavier_than_its_model_and_has_no_observer():
+    arm = ARMS["xarm7"]
+    home, quaternion = arm.robot().pose(arm.start, arm.frame)
+    config = {"tasks": ["tool"], "tool": {"type": "impedance", "frame": arm.frame}}
+    config["workspace"] = {"lower": [-9, -9, home[2] - 0.1]}
+    bench = Bench.of("xarm7", config, mass_error=0.3)
+    bench.tool.set_pose(np.add(home, [0, 0, -0.3]), quaternion)
+    assert -0.1 < bench.run(1.5).position[:, 2].min() - home[2] < -0.09
+
+
 def test_a_joints_limit_still_slows_the_tool_along_its_path():
     start = subject_of("ur-position").start
     twin = Twin("ur-position", **{"limits.upper": np.add(start, [0.15, 9, 9, 9, 9, 9]).tolist()})

@@ -38,7 +38,8 @@ class Clearance::Parts {
     section.signal("blocking", blocking_.data(), 17, "",
                    "What holds a task back, or last did within a quarter of a second. It reads as "
                    "`nearest` does.");
-    setup.remember(unblocked_time_);
+    shortfall_ = last_velocity_ = JointVector::Zero(model_.size());
+    setup.remember(unblocked_time_, shortfall_, last_velocity_, observing_);
     proximity_.emplace(setup);
   }
 
@@ -46,6 +47,7 @@ class Clearance::Parts {
     proximity_->reset();
     blocking_.fill(0);
     unblocked_time_ = 0;
+    observing_ = false;
   }
 
   void add_rows(const State& state, const Intent& intent, const DriveAbility& ability,
@@ -82,6 +84,7 @@ class Clearance::Parts {
     const Law& slowest = settings_.base_joints.empty() ? arm : whole;
     encounters_ = &proximity_->find(
         state, {slowest.lag, 1 / slowest.approach.gain, 0.5 / slowest.approach.braking});
+    if (settings_.takes_efforts()) observe(state, intent);
     differentiate(state);
     // In a fault the robot comes no nearer, but starts no motion of its own.
     write(state, arm, intent.fault == 0, constraints.arm_clearance, constraints.arm);
@@ -109,11 +112,22 @@ class Clearance::Parts {
     double lag;
     double return_gain;  // 1/s: the speed back for each metre that is lacking.
   };
-  /// ḋ = gradient · q̇, and d̈ = gradient · q̈ + bias, for the robot's own motion.
-  struct Derivatives {
-    double rate, bias;
-  };
 
+  // A joint that takes efforts does not accelerate as it is told to: a task may have no observer,
+  // or the URDF no rotors. What the joints lack is measured, and allowed for where it costs
+  // distance. In a fault it is not, so that the arm can be pushed away.
+  void observe(const State& state, const Intent& intent) {
+    const double weight = smoothing(gain_ / 4, state.period);
+    if (!observing_) shortfall_.setZero();
+    for (const int i : settings_.arm_joints) {
+      const double measured = (state.v[i] - last_velocity_[i]) / state.period;
+      if (observing_) shortfall_[i] += weight * (state.acceleration[i] - measured - shortfall_[i]);
+    }
+    last_velocity_ = state.v;
+    observing_ = intent.fault == 0;
+  }
+
+  // The gradient ∂d/∂q of each encounter, with which d̈ = gradient · q̈ + bias.
   void differentiate(const State& state) {
     const Dynamics& dynamics = state.dynamics;
     const std::vector<Body>& bodies = model_.bodies();
@@ -131,23 +145,18 @@ class Clearance::Parts {
         gradient[bodies[index].joint] += sign * (body.slide.dot(normal) + body.turn.dot(moment));
         index = bodies[index].parent;
       }
-      // In the other's frame, where its surface stands still.
-      const Dynamics::BodyState& own = dynamics.body(encounter.body);
-      const Dynamics::BodyState& other = dynamics.body(encounter.other_body);
-      const Vector3 velocity = own.velocity_at(point) - other.velocity_at(point);
-      derivatives_[k] = {normal.dot(velocity),
-                         normal.dot(own.acceleration_at(point) - other.acceleration_at(point) -
-                                    2 * other.angular_velocity.cross(velocity)) +
-                             encounter.curvature};
       // A joint with a servo of its own is behind its command, and cuts the corners of its path.
       if (!settings_.takes_efforts())
         encounter.room += std::min(gradient.dot(state.measured_q - state.q), 0.0);
+      else
+        encounter.bias -= std::max(gradient.dot(shortfall_), 0.0);
     }
   }
 
   void write(const State& state, const Law& law, bool escapes, Bounds& alone, Bounds& all) {
     constexpr double kLeastLever = 1e-3;  // m/rad: no joint changes this distance.
     constexpr double kOnset = 0.3;        // s in which the escape from something new gathers speed.
+    constexpr double kFastestEscape = 3;  // rad/s
     const int size = model_.size();
     int count = 0;
     bool escaping = false, threatened = false;
@@ -156,12 +165,13 @@ class Clearance::Parts {
       const double lever = gradients_.col(k).cwiseProduct(law.units).norm();
       if (!(lever > kLeastLever)) continue;
       const double room = encounter.room;
-      double least = encounter.threat -
-                     law.approach.speed(room + law.lag * std::min(derivatives_[k].rate, 0.0));
+      double least =
+          encounter.threat - law.approach.speed(room + law.lag * std::min(encounter.rate, 0.0));
       if (room < 0)
         least += smoothstep(encounter.presence / kOnset) *
                  std::min({-law.return_gain * room, escape_speed_, lever});
-      if (!escapes) least = std::min(least, 0.0);
+      // A link that can hardly get away must not set the shortfall of those that can.
+      least = std::min(least, escapes ? kFastestEscape * lever : 0);
       escaping |= least > 0;
       threatened |= least > 0 && encounter.threat > escape_speed_;
       least_rates_[count] = least;
@@ -170,22 +180,24 @@ class Clearance::Parts {
     }
     if (escaping) limit_escape(state, law, count, threatened);
 
+    JointVector weakness(size);
+    for (int i = 0; i < size; ++i)
+      weakness[i] = law.units[i] == 0 ? 0 : law.units[i] * law.units[i] / law.braking[i];
     alone.clear();
     for (int r = 0; r < count; ++r) {
       const auto gradient = gradients_.col(sources_[r]);
-      const auto [rate, bias] = derivatives_[sources_[r]];
+      const Encounter& encounter = (*encounters_)[sources_[r]];
       // No row asks for more than the joints can give along its gradient.
       double strain = 0;
-      for (int i = 0; i < size; ++i)
-        if (law.units[i] != 0)
-          strain = std::max(strain,
-                            std::abs(gradient[i]) * law.units[i] * law.units[i] / law.braking[i]);
-      const double lacking = least_rates_[r] - rate;
-      const double lower = std::min((lacking > 0 ? law.gain : law.spare_gain) * lacking - bias,
-                                    levers_[r] * levers_[r] / strain);
+      for (int i = 0; i < size; ++i) strain = std::max(strain, std::abs(gradient[i]) * weakness[i]);
+      const double lacking = least_rates_[r] - encounter.rate;
+      const double lower =
+          std::min((lacking > 0 ? law.gain : law.spare_gain) * lacking - encounter.bias,
+                   levers_[r] * levers_[r] / strain);
+      const double scale = 1 / levers_[r];
       for (Bounds* bounds : {&alone, &all}) {
-        double* row = bounds->add(lower / levers_[r], kInfinity, Bounds::Kind::kSoft);
-        for (int i = 0; i < size; ++i) row[i] = gradient[i] / levers_[r];
+        double* row = bounds->add(scale * lower, kInfinity, Bounds::Kind::kSoft);
+        for (int i = 0; i < size; ++i) row[i] = scale * gradient[i];
       }
     }
   }
@@ -252,11 +264,12 @@ class Clearance::Parts {
   std::optional<Proximity> proximity_;
   std::array<double, 17> blocking_{};
   double unblocked_time_ = 0;
+  JointVector shortfall_, last_velocity_;  // Of the joints' accelerations.
+  bool observing_ = false;
 
   // Of this tick: one entry an encounter,
   std::vector<Encounter>* encounters_ = nullptr;
   Eigen::MatrixXd gradients_;
-  std::array<Derivatives, Proximity::kMost> derivatives_{};
   // and one a row.
   std::array<int, Proximity::kMost> sources_{}, arm_sources_{};
   std::array<double, Proximity::kMost> least_rates_{}, levers_{};

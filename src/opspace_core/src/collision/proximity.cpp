@@ -3,6 +3,7 @@
 #include "config/names.hpp"
 #include "model/description.hpp"
 #include "opspace/filters.hpp"
+#include "wide.hpp"
 
 namespace opspace {
 namespace {
@@ -163,7 +164,7 @@ void Proximity::reset() {
   for (Pair& pair : pairs_) pair.excused = 0;
 }
 
-std::vector<Encounter>& Proximity::find(const State& state, const Stopping& stopping) {
+OPSPACE_WIDE std::vector<Encounter>& Proximity::find(const State& state, const Stopping& stopping) {
   dynamics_ = &state.dynamics;
   stopping_ = stopping;
   lag_ = state.lag;
@@ -209,8 +210,12 @@ void Proximity::note(Encounter& encounter, const Gap& gap, double radius, double
   encounter.distance = gap.distance - radius - shapes_[encounter.shape].radius;
   if (encounter.distance < nearest_.distance) nearest_ = encounter;
 
-  const Vector3 velocity = dynamics_->body(encounter.body).velocity_at(encounter.point) -
-                           dynamics_->body(encounter.other_body).velocity_at(encounter.point);
+  // Motion counts in the other's frame, where its surface stands still.
+  const Dynamics::BodyState &own = dynamics_->body(encounter.body),
+                            &other = dynamics_->body(encounter.other_body);
+  Vector3 velocity = own.velocity_at(encounter.point);
+  if (encounter.other_body != 0) velocity -= other.velocity_at(encounter.point);
+  encounter.rate = velocity.dot(gap.normal);
   encounter.room = encounter.distance - keep - tracking_ * velocity.norm();
   encounter.threat = 0;
   encounter.presence = time_;
@@ -222,12 +227,16 @@ void Proximity::note(Encounter& encounter, const Gap& gap, double radius, double
       encounter.room -= encounter.threat * (obstacle.age + lag_);
     }
   }
-  const double closing = std::max(encounter.threat - velocity.dot(gap.normal), 0.0);
+  const double closing = std::max(encounter.threat - encounter.rate, 0.0);
   encounter.slack = encounter.room - stopping_.distance(closing + kSpareSpeed);
   if (!(encounter.slack < 0)) return;
-  encounter.curvature = curvature(gap, velocity,
-                                  dynamics_->body(encounter.body).angular_velocity -
-                                      dynamics_->body(encounter.other_body).angular_velocity);
+
+  Vector3 acceleration = own.acceleration_at(encounter.point);
+  if (encounter.other_body != 0)
+    acceleration -=
+        other.acceleration_at(encounter.point) + 2 * other.angular_velocity.cross(velocity);
+  encounter.bias = acceleration.dot(gap.normal) +
+                   curvature(gap, velocity, own.angular_velocity - other.angular_velocity);
   if (encounters_.size() < kMost) {
     encounters_.push_back(encounter);
     if (encounters_.size() == kMost)
@@ -292,38 +301,45 @@ void Proximity::meet_links() {
 
 void Proximity::meet_obstacles() {
   const Obstacles& obstacles = *obstacles_;
+  double fastest = 0, moved = 0;
+  for (int k = 0; k < obstacles.count(); ++k) {
+    const Obstacle& obstacle = obstacles[k];
+    spheres_[k] << obstacle.axis.at(0.5), obstacle.extent;
+    fastest = std::max(fastest, obstacle.speed);
+    if (obstacle.speed > 0) moved = std::max(moved, obstacle.speed * (obstacle.age + lag_));
+  }
   // From the tool inward, since the nearer the first pair is, the more of the others are skipped.
   for (int i = static_cast<int>(shapes_.size()) - 1; i >= 0; --i) {
     const Shape& shape = shapes_[i];
     const Placed& placed = placed_[i];
     if (!shape.solid || shape.body == 0) continue;
-    const auto within = [&](const Obstacle& obstacle) {
-      const double moved = obstacle.speed > 0 ? obstacle.speed * (obstacle.age + lag_) : 0;
-      return reach(placed.speed + obstacle.speed, clearance_ + moved);
-    };
+    const double within = reach(placed.speed + fastest, clearance_ + moved);
     for (int k = 0; k < obstacles.count(); ++k) {
-      const Obstacle& obstacle = obstacles[k];
-      if (obstacle.kind == Obstacle::Kind::kPoints || (shape.exempt && obstacle.touchable))
-        continue;
-      const double near = within(obstacle), apart = near + placed.extent + obstacle.extent;
-      if ((placed.middle - obstacle.axis.at(0.5)).squaredNorm() > apart * apart) continue;
-      const auto meet_it = [&](const auto& other) {
-        const Gap least = least_gap(placed.axis, other);
-        if (least.distance - obstacle.radius - shape.radius > near) return;
-        meet({Encounter::kObstacle, i, k}, other, least, obstacle.radius, clearance_);
-      };
-      obstacle.kind == Obstacle::Kind::kBox ? meet_it(obstacle.box) : meet_it(obstacle.axis);
+      const double apart = within + placed.extent + spheres_[k][3];
+      if ((placed.middle - spheres_[k].head<3>()).squaredNorm() < apart * apart)
+        meet_obstacle(i, k, within);
     }
     for (int k = 0; k < obstacles.group_count(); ++k) {
       const PointGroup& group = obstacles.group(k);
       if (group.owner < 0 || (shape.exempt && obstacles[group.owner].touchable)) continue;
-      const Obstacle& obstacle = obstacles[group.owner];
-      const double near = within(obstacle) + obstacle.radius, apart = near + placed.extent;
+      const double near = within + obstacles[group.owner].radius, apart = near + placed.extent;
       const Vector3 outside = (placed.middle - group.centre).cwiseAbs() - group.half;
       if (outside.cwiseMax(0).squaredNorm() < apart * apart)
         meet_points(i, group, near + shape.radius);
     }
   }
+}
+
+void Proximity::meet_obstacle(int shape, int index, double within) {
+  const Obstacle& obstacle = (*obstacles_)[index];
+  if (shapes_[shape].exempt && obstacle.touchable) return;
+  const auto meet_it = [&](const auto& other) {
+    const Gap least = least_gap(placed_[shape].axis, other);
+    if (least.distance - obstacle.radius - shapes_[shape].radius < within)
+      meet({Encounter::kObstacle, shape, index}, other, least, obstacle.radius, clearance_);
+  };
+  if (obstacle.kind == Obstacle::Kind::kBox) meet_it(obstacle.box);
+  if (obstacle.kind == Obstacle::Kind::kCapsule) meet_it(obstacle.axis);
 }
 
 // The three nearest of a group, so that a shape can come to rest between points.
@@ -383,8 +399,10 @@ void Proximity::agree_on_ways_out() {
                           bodies[inside].parent == encounter.body;
       if (its(encounter) && (beside || encounter.distance < 0) &&
           encounter.normal.dot(way_out) < kAgreement) {
+        const Dynamics::BodyState& body = dynamics_->body(encounter.body);
         encounter.normal = way_out;
-        encounter.curvature = 0;
+        encounter.rate = way_out.dot(body.velocity_at(encounter.point));
+        encounter.bias = way_out.dot(body.acceleration_at(encounter.point));
       }
     }
   }

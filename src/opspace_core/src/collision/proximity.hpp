@@ -17,11 +17,11 @@ struct Encounter {
   Vector3 point = Vector3::Zero();    ///< On the shape's axis.
   Vector3 normal = Vector3::UnitZ();  ///< The way in which that point gains distance.
   double distance = 0;                ///< Between the surfaces.
-  double curvature = 0;               ///< The part of d̈ that is not that point's acceleration.
-  double room = 0;                    ///< The distance beyond what must be kept.
-  double threat = 0;                  ///< The speed with which an obstacle comes nearer.
-  double presence = 0;                ///< s for which the other has been there.
-  double slack = 0;                   ///< The room beyond what it takes to stop.
+  double rate = 0, bias = 0;  ///< ḋ by the robot's own motion, and d̈ while no joint accelerates.
+  double room = 0;            ///< The distance beyond what must be kept.
+  double threat = 0;          ///< The speed with which an obstacle comes nearer.
+  double presence = 0;        ///< s for which the other has been there.
+  double slack = 0;           ///< The room beyond what it takes to stop.
 };
 
 /// How much room it takes to stop.
@@ -71,6 +71,7 @@ class Proximity {
   void meet_links();
   void meet_walls();
   void meet_obstacles();
+  void meet_obstacle(int shape, int index, double within);
   void meet_points(int shape, const PointGroup& group, double reach);
   template <typename Other>
   void meet(Encounter encounter, const Other& other, const Gap& least, double radius, double keep);
@@ -95,6 +96,7 @@ class Proximity {
   double lag_ = 0;
   std::vector<Placed> placed_;
   std::vector<Encounter> encounters_;
+  std::array<Eigen::Vector4d, Obstacles::kMost> spheres_;  // Centre and radius, of the obstacles.
   Encounter nearest_;
   double least_ = kHorizon;
   std::array<double, 6> points_{};

@@ -24,7 +24,6 @@ Vector3 closing_velocity(const Vector3& way, const MotionLimits& limits) {
 
 void PoseSlide::watch(const Outcome& outcome, const FrameState& frame, const Vector6& lag) {
   constexpr double kLeastPart = 0.1;  // Of a blocked direction, for one half of it to count.
-  if (!outcome.blocked() && !active()) return;
   for (int half = 0; half < 2; ++half) {
     halves_[half].lag = lag.segment<3>(3 * half);
     halves_[half].velocity = frame.twist.segment<3>(3 * half);

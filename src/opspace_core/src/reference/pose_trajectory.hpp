@@ -25,7 +25,7 @@ class PoseTrajectory {
   /// Call in every tick; `lag` leads from the frame to the reference. While something is in the
   /// frame's way, the reference then slides along it, and waits for the frame.
   void wait_for(const FrameState& frame, const Vector6& lag, const Outcome& outcome) {
-    slide_.watch(outcome, frame, lag);
+    if (outcome.blocked() || slide_.active()) slide_.watch(outcome, frame, lag);
   }
 
   /// Continues toward the target from another state.

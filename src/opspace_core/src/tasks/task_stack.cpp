@@ -138,7 +138,7 @@ void TaskStack::conclude(const std::vector<Outcome>& outcomes) {
     outcome.depth = outcomes[i].depth;
     outcome.slowdown = holding_ ? 0 : outcomes[i].slowdown;
     copy(outcomes[i].mobility, outcome.mobility);
-    copy(outcomes[i].blocks, outcome.blocks);
+    if (outcome.blocked() || outcomes[i].blocked()) copy(outcomes[i].blocks, outcome.blocks);
   }
 }
 

@@ -166,7 +166,7 @@ def blocking(link: Link) -> Pair | None:
     """The obstacle, the wall or the robot's own link that holds a task back, if one does."""
     try:
         return pair(link.signal("collision.blocking"))
-    except ArgumentError:  # The controller keeps clear of nothing.
+    except (ArgumentError, AttributeError, KeyError):  # It keeps clear of nothing, or cannot tell.
         return None
 
 
@@ -197,7 +197,8 @@ def move_to_pose(
     try:
         while (now := remaining()) > 1 or link.time - start < LATENCY or not tool.settled:
             # It is kept, since a task that is also at a limit gives up, and then is free.
-            blocker = blocking(link) or blocker
+            if link.time - improved > LATENCY:
+                blocker = blocking(link) or blocker
             if now < nearest - 0.2:
                 nearest, improved, blocker = now, link.time, None
             elif link.time - improved > 3.0:

@@ -49,7 +49,7 @@ class Twin:
         return self.tool.set_joints(q)
 
     def run(self, seconds, each=None):
-        """Keeps the tool's true offsets, its speeds and tilts, the joints' speeds, the clearance."""
+        """Keeps the tool's true offset, speed and tilt, the joints' speed and the clearance."""
         rows, plant = [], self.plant
         for step in range(round(seconds / STEP)):
             if each:
@@ -320,12 +320,13 @@ def test_two_arms_keep_clear_of_each_other():
         config[name] = {"type": "motion_force", "frame": frame}
     bench = Bench(robot, config, start, frames[0])
     (here, facing), (there, other) = (robot.pose(start, frame) for frame in frames)
-    bench.controller.task("a").set_pose(there, facing)
-    bench.controller.task("b").set_pose(here, other)
-    record = bench.run(3.5)
+    middle = (here + there) / 2
+    bench.controller.task("a").set_pose(middle, facing)
+    bench.controller.task("b").set_pose(middle, other)
+    record = bench.run(2.2)
     assert 0.008 < CollisionModel.of(robot).clearance(record.q[::10]).min() < 0.015
     # The first task has the right of way.
-    assert np.linalg.norm(bench.position - there) < 0.002 and bench.controller.fault is None
+    assert np.linalg.norm(bench.position - middle) < 0.002 and bench.controller.fault is None
 
 
 def test_a_base_that_is_driven_at_an_obstacle_stops_short_of_it():

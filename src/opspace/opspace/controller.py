@@ -42,6 +42,7 @@ class Controller(opspace_core.Controller):
         self.robot = _with_needed_shapes(robot, self.config)
         super().__init__(self.robot.model, _law(self.config))
         self._scene = Scene()
+        self._fitted = self.robot is not robot
         values = {parameter.name: parameter.value for parameter in self.parameters}
         self.drive: str = values["drive"]
         self.base_joints: list[str] = values["base.joints"]
@@ -135,7 +136,7 @@ class Controller(opspace_core.Controller):
 
     def _prepare_for_obstacles(self) -> None:
         configured = _has_section(self.config, "collision")
-        if configured and self.robot.with_collision_shapes() is self.robot:
+        if configured and (self._fitted or self.robot.with_collision_shapes() is self.robot):
             return
         if self._recording:  # A log has the configuration and the URDF at its start.
             raise ConfigError(
@@ -145,7 +146,7 @@ class Controller(opspace_core.Controller):
         robot = self.robot.with_collision_shapes()
         config = self.config if configured else self.config | {"collision.self": False}
         self._reconfigure(robot.model, _law(config))
-        self.robot, self.config = robot, config
+        self.robot, self.config, self._fitted = robot, config, True
 
     def set_parameter(self, key: str, value: Any) -> None:
         """Change a live parameter, such as "tool.bandwidth". If refused, the old value stays."""

@@ -130,6 +130,28 @@ def test_a_task_waits_at_an_obstacle_and_goes_on_gently_once_it_is_gone(name, ki
     assert np.linalg.norm(twin.offset[-1] - [0, 0.03, -0.2]) < 0.012 and twin.tool.settled
 
 
+@pytest.mark.parametrize("kind", [None, "guided"])
+def test_a_reference_with_little_jerk_does_not_bounce_off_a_wall(kind):
+    keys = {"tool.max_jerk": 0.5, "tool.max_acceleration": 0.25}
+    twin = Twin("ur-effort", kind, {"lower": [-9, -9, -0.04]}, **keys)
+    twin.run(3, lambda _: twin.tool.set_twist([0, 0.02, -0.2, 0, 0, 0]))
+    heights = twin.offset[:, 2]
+    assert (heights - np.minimum.accumulate(heights)).max() < 0.005 and heights[-1] < -0.033
+
+
+def test_guided_joints_wait_too_and_go_on_at_their_own_acceleration():
+    twin = Twin("ur-position", "guided")
+    twin.controller.set_obstacle("slab", Box(np.add(twin.home, [0, 0, -0.13]), [0.6, 0.6, 0.1]))
+    goal = np.add(twin.subject.start, [0, 0.4, 0, 0, 0, 0])
+    twin.tool.set_joints(goal)
+    twin.run(2)
+    assert 0.009 < twin.clearance.min() <= twin.clearance[-1] < 0.011
+    twin.controller.remove_obstacle("slab")
+    twin.run(2)
+    assert np.abs(np.diff(twin.joint_speed)).max() / STEP < 2
+    assert np.abs(twin.plant.q - goal).max() < 0.001
+
+
 def test_a_wall_holds_an_arm_that_is_heavier_than_its_model_and_has_no_observer():
     arm = ARMS["xarm7"]
     home, quaternion = arm.robot().pose(arm.start, arm.frame)

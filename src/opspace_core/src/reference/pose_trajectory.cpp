@@ -221,10 +221,9 @@ void PoseTrajectory::slide(double period) {
   else
     slide_.advance(reference_, pose_error(target_.pose, reference_.pose), target_, limits_, period);
   move_target(period);
-  // The next plan begins where the slide ends, but not with the braking that an obstacle imposed.
-  if (!slide_.active())
-    for (int half = 0; half < 2; ++half)
-      limit_norm(reference_.acceleration.segment<3>(3 * half), limits_[half].acceleration);
+  // The next plan begins where the slide ends. Its limit on jerk would prolong any braking that it
+  // inherited, and the frame would bounce off.
+  if (!slide_.active()) reference_.acceleration.setZero();
   new_target_ = false;
   replan_ = true;
 }

@@ -212,7 +212,7 @@ class Guided : public Task {
   }
 
   /// Where no plan leads, takes out of the reference's rate what goes into something that blocks
-  /// the arm. The cut dies away as a carried motion does, so the arm gathers speed again gently.
+  /// the arm. It then goes on from that rate, so the arm gathers speed again gently.
   void wait_for_arm(const State& state) {
     constexpr double kLead = 0.002, kSlack = 0.01;  // rad
     if (!by_joints_) solver_.factor(reference_);
@@ -224,10 +224,10 @@ class Guided : public Task {
           waiting_speed(normal.dot(target_ - state.q), normal.dot(state.v), kLead, kSlack);
       const JointVector cut = std::max(normal.dot(velocity_) - allowed, 0.0) * way;
       velocity_ -= cut;
-      carried_ -= cut;
+      if (!by_joints_) carried_ -= cut;
       wanted_ -= std::max(normal.dot(wanted_) - allowed, 0.0) * way;
     }
-    if (by_joints_) joints_.replan();
+    if (by_joints_) joints_.replan(velocity_ - carried_);
     settled_ = 0;
   }
 

@@ -25,7 +25,7 @@ class JointCommands {
                   "Largest speed of joint commands. The description's limit holds for all motion.");
     setup.numbers("max_joint_acceleration", acceleration_, kPositive, "rad/s²",
                   "Largest acceleration of joint commands, and of braking before a joint's limit.");
-    setup.remember(profiles_, rates_, target_, planned_rate_, replan_);
+    setup.remember(profiles_, rates_, target_, planned_rate_, held_, replan_);
   }
 
   /// Drops every command.
@@ -34,6 +34,7 @@ class JointCommands {
     target_.setConstant(kNaN);
     planned_rate_.setZero();
     for (Profile& profile : profiles_) profile.hold(0);
+    held_.resize(0);
     replan_ = false;
   }
 
@@ -51,8 +52,11 @@ class JointCommands {
     replan_ = true;
   }
 
-  /// Plans again from wherever the reference is, since it has been held back.
-  void replan() { replan_ = true; }
+  /// Plans again from wherever the reference is, since it has been held back to these rates.
+  void replan(const JointVector& rates) {
+    held_ = rates;
+    replan_ = true;
+  }
 
   /// The rates for a reference that is now at `q`.
   JointVector advance(const JointVector& q, double period, double timeout) {
@@ -63,6 +67,7 @@ class JointCommands {
       const double speed = std::min(speed_[i], top_speed(i));
       const MotionLimits limits{speed, acceleration_[i], 10 * acceleration_[i]};
       Motion start = profile.now();
+      if (held_.size() > 0) start.velocity = held_[i];
       if (std::isnan(target_[i])) {
         const double rate = std::clamp(rates[i], -speed, speed);
         if (replan_ || rate != planned_rate_[i]) profile.reach_velocity(start, rate, limits);
@@ -76,6 +81,7 @@ class JointCommands {
       }
     }
     replan_ = false;
+    held_.resize(0);
     return result;
   }
 
@@ -110,7 +116,7 @@ class JointCommands {
   JointVector speed_, acceleration_;
   std::vector<Profile> profiles_;
   Stream<JointVector> rates_;
-  JointVector target_, planned_rate_;
+  JointVector target_, planned_rate_, held_;
   bool replan_ = false;
 };
 

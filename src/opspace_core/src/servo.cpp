@@ -5,7 +5,8 @@ namespace opspace {
 const Command& Servo::tick(const Sensors& readings) {
   const State& state = estimator_.update(readings, drives_.applied(), tasks_.intent());
   const Intent& intent = tasks_.advance(state, supervisor_.watch(state));
-  Constraints& bounds = limits_.rows(state, intent, drives_.arm(), solver_.weakest());
+  Constraints& bounds = limits_.rows(state, intent, drives_.arm(), solver_.weakest(),
+                                     clearance_ ? clearance_->urgency() : 0);
   if (clearance_) clearance_->add_rows(state, intent, limits_.ability(), bounds);
   const Solution& solution = solver_.solve(state, tasks_, bounds);
   tasks_.conclude(solution.outcomes);

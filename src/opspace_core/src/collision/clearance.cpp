@@ -39,19 +39,20 @@ class Clearance::Parts {
                    "What holds a task back, or last did within a quarter of a second. It reads as "
                    "`nearest` does.");
     shortfall_ = last_velocity_ = JointVector::Zero(model_.size());
-    setup.remember(unblocked_time_, shortfall_, last_velocity_, observing_);
+    setup.remember(unblocked_time_, urgency_, shortfall_, last_velocity_, observing_);
     proximity_.emplace(setup);
   }
 
   void reset() {
     proximity_->reset();
     blocking_.fill(0);
-    unblocked_time_ = 0;
+    unblocked_time_ = urgency_ = 0;
     observing_ = false;
   }
 
   void add_rows(const State& state, const Intent& intent, const DriveAbility& ability,
                 Constraints& constraints) {
+    constexpr double kUrgentSpeed = 0.02;  // m/s beyond what a row allows.
     // A servo's lag lies outside this loop.
     const double lag = settings_.takes_efforts() ? state.lag : 0, gain = gain_;
     const double time = std::max(4 / gain, constraints.stopping_time);
@@ -90,10 +91,19 @@ class Clearance::Parts {
     write(state, arm, intent.fault == 0, constraints.arm_clearance, constraints.arm);
     bound_joints(state, constraints.arm, constraints.arm_clearance);
     arm_sources_ = sources_;
+    urgency_ = 0;
+    for (int r = 0; r < constraints.arm_clearance.count(); ++r) {
+      const double closing = -(*encounters_)[sources_[r]].rate;
+      const double excess = closing + std::min(least_rates_[r], 0.0);
+      if (excess > kUrgentSpeed)
+        urgency_ = std::max(urgency_, gain * (excess - kUrgentSpeed) / closing);
+    }
     if (!state.base_due || intent.fault != 0) return;
     write(state, whole, true, constraints.whole_clearance, constraints.whole);
     bound_joints(state, constraints.whole, constraints.whole_clearance);
   }
+
+  double urgency() const { return urgency_; }
 
   void conclude(int row, double period) {
     constexpr double kShown = 0.25;  // s: longer than the steps of a sequence that reads it.
@@ -263,7 +273,7 @@ class Clearance::Parts {
   double gain_ = 0, braking_ = 2, escape_speed_ = 0.1;
   std::optional<Proximity> proximity_;
   std::array<double, 17> blocking_{};
-  double unblocked_time_ = 0;
+  double unblocked_time_ = 0, urgency_ = 0;
   JointVector shortfall_, last_velocity_;  // Of the joints' accelerations.
   bool observing_ = false;
 
@@ -288,6 +298,7 @@ int Clearance::capacity(const Setup& setup) {
 Clearance::Clearance(const Setup& setup) : parts_(std::make_unique<Parts>(setup)) {}
 Clearance::~Clearance() = default;
 
+double Clearance::urgency() const { return parts_->urgency(); }
 void Clearance::reset() { parts_->reset(); }
 void Clearance::conclude(int row, double period) { parts_->conclude(row, period); }
 void Clearance::add_rows(const State& state, const Intent& intent, const DriveAbility& ability,

@@ -25,6 +25,8 @@ class Clearance {
                 Constraints& constraints);
   /// `row` is the one of `Constraints::arm_clearance` that held a task back, or -1.
   void conclude(int row, double period);
+  /// 1/s: the rate at which all joints would have to slow down to keep the last tick's rows.
+  double urgency() const;
 
  private:
   class Parts;

@@ -21,14 +21,28 @@ Limits::Limits(const Setup& setup, int further)
 }
 
 Constraints& Limits::rows(const State& state, const Intent& intent, ArmDrive& drive,
-                          const WeakDirection& weakest) {
+                          const WeakDirection& weakest, double urgency) {
   adapt_speed_fraction(state);
   drive.describe(state, ability_);
   bound_arm(state, ability_);
   constraints_.arm.clear();
-  drive.constrain(state, intent, constraints_.arm, constraints_.drift);
+  constrain_drive(state, intent, drive, urgency);
   if (state.base_due && intent.fault == 0) bound_whole(state, weakest);
   return constraints_;
+}
+
+// A drive may hold back what it could give, but not from what the bounds on single joints demand.
+// So it is shown bounds that demand the braking.
+void Limits::constrain_drive(const State& state, const Intent& intent, ArmDrive& drive,
+                             double urgency) {
+  Bounds& arm = constraints_.arm;
+  if (urgency == 0) return drive.constrain(state, intent, arm, constraints_.drift);
+  const JointVector lower = arm.lower, upper = arm.upper;
+  for (const int i : settings_.arm_joints)
+    arm.lower[i] = arm.upper[i] = std::clamp(-urgency * state.v[i], lower[i], upper[i]);
+  drive.constrain(state, intent, arm, constraints_.drift);
+  arm.lower = lower;
+  arm.upper = upper;
 }
 
 // A model error adds an acceleration that the solver cannot foresee. While it carries a joint past

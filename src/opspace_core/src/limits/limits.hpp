@@ -15,9 +15,9 @@ class Limits {
   Limits(const Setup& setup, int further);
 
   void reset() { speed_fraction_ = kSpeedFraction; }
-  /// `weakest` is the last solution's.
+  /// `weakest` is the last solution's. The drive's rows leave room to brake at `urgency` · q̇.
   Constraints& rows(const State& state, const Intent& intent, ArmDrive& drive,
-                    const WeakDirection& weakest);
+                    const WeakDirection& weakest, double urgency);
   const Constraints& constraints() const { return constraints_; }
   const DriveAbility& ability() const { return ability_; }
 
@@ -26,6 +26,7 @@ class Limits {
 
   void adapt_speed_fraction(const State& state);
   void bound_arm(const State& state, const DriveAbility& ability);
+  void constrain_drive(const State& state, const Intent& intent, ArmDrive& drive, double urgency);
   void bound_whole(const State& state, const WeakDirection& weakest);
   void bound_base(const State& state, double gain);
   void bound_reach(const State& state, const WeakDirection& weakest, const Approach& approach,

@@ -11,7 +11,9 @@ constexpr double kWaitingLeads[] = {0.002, 0.004};  // m, rad
 constexpr double kSlidingLeads[] = {0.015, 0.03};   // m, rad
 // The position gives way to a push long before the orientation does.
 constexpr double kWaitingSlacks[] = {0.01, 0.1};  // m, rad
-constexpr double kSlideBandwidth = 40;            // rad/s, of the reference's velocity.
+// To follow a surface any faster can take more of the joints than they have left for stopping.
+constexpr double kFastestSlide[] = {0.5, 1.5};  // m/s, rad/s
+constexpr double kSlideBandwidth = 40;          // rad/s, of the reference's velocity.
 
 // The velocity from which a reference can still stop at the end of `way`.
 Vector3 closing_velocity(const Vector3& way, const MotionLimits& limits) {
@@ -76,7 +78,7 @@ void PoseSlide::advance(PoseReference& reference, const Vector6& to_target,
     Vector3 velocity = last;
     for (const Matrix3& part : {free, Matrix3(Matrix3::Identity() - free)}) {
       Vector3 wanted = part * carried + closing_velocity(part * way, limits[half]);
-      limit_norm(wanted, limits[half].speed);
+      limit_norm(wanted, std::min(limits[half].speed, kFastestSlide[half]));
       Vector3 change =
           weight * (wanted - part * last) + period * part * target.acceleration.segment<3>(at);
       limit_norm(change, period * limits[half].acceleration);

@@ -92,17 +92,27 @@ def traced(poses_at: Callable[[Array], Array], length: float, ramp: float = 1.0)
     return Path(poses_at(eased(_times(length + ramp), length, ramp)), length + ramp)
 
 
-def _knots(rows: Array, speed: float, angular_speed: float) -> Array:
+def passing_times(poses: ArrayLike, speed: float | Array, angular_speed: float) -> Array:
+    """When a path passes each pose, for `timed`. `speed` is one number, or one for each line."""
+    rows = _checked_poses(poses)
     turns = Rotation.from_quat(rows[:, 3:])
     distances = np.linalg.norm(np.diff(rows[:, :3], axis=0), axis=1)
     angles = (turns[1:] * turns[:-1].inv()).magnitude()
     spans = np.maximum(np.maximum(distances / speed, angles / angular_speed), 1e-9)
-    return np.append(0, np.cumsum(spans))
+    return np.append(0, np.cumsum(spans)) + _ROUNDING
 
 
-def passing_times(poses: ArrayLike, speed: float, angular_speed: float = 0.5) -> Array:
-    """When the path that `through` makes of the same arguments passes each of its poses."""
-    return _knots(_checked_poses(poses), speed, angular_speed) + _ROUNDING
+def timed(poses: ArrayLike, knots: Array) -> Path:
+    """Straight lines with rounded corners, through two or more poses at their `passing_times`."""
+    rows = _checked_poses(poses)
+    times = _times(knots[-1] + _ROUNDING)
+    along = np.clip(times, knots[0], knots[-1])
+    positions = [np.interp(along, knots, column) for column in rows[:, :3].T]
+    turns = Slerp(knots, Rotation.from_quat(rows[:, 3:]))(along)
+    samples = _checked_poses(np.column_stack([*positions, turns.as_quat()]))
+    for _ in range(2):
+        samples = uniform_filter1d(samples, round(_ROUNDING * _RATE), axis=0, mode="nearest")
+    return Path(samples, times[-1])
 
 
 def through(poses: ArrayLike, speed: float, angular_speed: float = 0.5) -> Path:
@@ -114,15 +124,7 @@ def through(poses: ArrayLike, speed: float, angular_speed: float = 0.5) -> Path:
     _positive("angular speed", angular_speed)
     rows = _checked_poses(poses)
     rows = np.vstack([rows, rows[-1]])
-    turns = Rotation.from_quat(rows[:, 3:])
-    knots = _knots(rows, speed, angular_speed)
-    times = _times(knots[-1] + 2 * _ROUNDING)
-    along = np.clip(times - _ROUNDING, 0, knots[-1])
-    positions = [np.interp(along, knots, column) for column in rows[:, :3].T]
-    samples = _checked_poses(np.column_stack([*positions, Slerp(knots, turns)(along).as_quat()]))
-    for _ in range(2):
-        samples = uniform_filter1d(samples, round(_ROUNDING * _RATE), axis=0, mode="nearest")
-    return Path(samples, times[-1])
+    return timed(rows, passing_times(rows, speed, angular_speed))
 
 
 def raster(

@@ -88,6 +88,14 @@ def test_the_wrist_is_flipped_only_if_the_arm_may_begin_anywhere():
     assert plan_job(passes, ur, outward).problems
 
 
+def test_the_pad_slows_for_a_corner():
+    plan = planned(Sheet(lambda x, y: 0 * x).part())
+    path = plan.legs[2].path
+    twist, acceleration = path.at(np.arange(0, path.duration, 0.01))[2:]
+    assert np.median(np.linalg.norm(twist[:, :3], axis=1)) == pytest.approx(0.05, rel=0.01)
+    assert np.linalg.norm(acceleration[:, :3], axis=1).max() < 0.2
+
+
 def with_post(height, at):
     post = trimesh.creation.box([0.02, 0.02, height]).apply_translation([*at, height / 2])
     whole = trimesh.Trimesh(*SMALL.solid()) + post
@@ -296,7 +304,7 @@ def test_a_job_resumes_where_it_stopped(stop):
     done = simulate_job(plan, parts=[scene], sequence=guarded)
     assert done.trace.outcome.success and value(done, "uncovered_fraction") < 0.03
     polishing = done.trace.during("polish").sum() * done.trace.period
-    assert polishing < plan.passes.length / 0.05 + 1.5  # Nothing was done twice.
+    assert polishing < plan.legs[2].path.duration + 1.5  # Nothing was done twice.
 
 
 @pytest.fixture(scope="module")
@@ -328,7 +336,8 @@ def test_the_command_writes_its_four_files(folder, tmp_path):
     rows = np.loadtxt(tmp_path / "path.csv", delimiter=",", skiprows=1)
     steps, pressing = np.linalg.norm(np.diff(rows[:, 1:4], axis=0), axis=1), rows[:, 8] > 0
     assert steps.max() <= 0.002 and np.diff(rows[:, 0]).min() > 0 and set(rows[:, 8]) == {0, 10}
-    assert np.median((steps / np.diff(rows[:, 0]))[pressing[1:]]) == pytest.approx(0.05, rel=0.1)
+    speeds = (steps / np.diff(rows[:, 0]))[pressing[1:]]
+    assert np.percentile(speeds, [80, 100]) == pytest.approx([0.05, 0.05], rel=0.03)
     x, y, z = (rows[:, 1:4] - [0.8, -0.1, 0.2]).T
     above = z - SMALL.height(x, y)
     assert np.abs(above[pressing]).max() < 3e-4 and above[[0, -1]].min() > 0.01

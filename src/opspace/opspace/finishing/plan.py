@@ -7,21 +7,23 @@ from pathlib import Path as FilePath
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation, Slerp
 
 from opspace.errors import FileError
 from opspace.finishing.arm import Arm
 from opspace.finishing.part import finite
-from opspace.finishing.passes import Passes, arc_length, interpolated
+from opspace.finishing.passes import STEP, Passes, arc_length, interpolated
 from opspace.finishing.reach import Samples, follow_samples, in_root
 from opspace.finishing.route import plan_route
-from opspace.paths import Path, passing_times, through
+from opspace.paths import Path, passing_times, timed
 from opspace.robot import Array
 from opspace.text import PathLike
 
 COLUMNS = "time,x,y,z,qx,qy,qz,qw,force"
 _TRAVEL_SPEED = 0.1  # m/s
 _ANGULAR_SPEED = 0.5  # rad/s
+_RAMP = 0.5  # s in which a stroke gains its speed
 _CHECK_STEP = 0.008  # m between the poses that are checked
 _TURN = 0.15  # m that a radian counts as
 _ROW_STEP = 0.0019  # m between the rows of the table
@@ -43,12 +45,32 @@ class Leg:
 
     @cached_property
     def path(self) -> Path:
-        return through(self.poses, self.speed, self.angular_speed)
+        return timed(self.poses, self.times)
 
     @cached_property
     def times(self) -> Array:
         """At which `path` passes the poses."""
-        return passing_times(self.poses, self.speed, self.angular_speed)
+        speed = _cornering(self.poses, self.speed) if self.stage == "polish" else self.speed
+        return passing_times(self.poses, speed, self.angular_speed)
+
+
+def _cornering(poses: Array, speed: float) -> Array:
+    """A speed between each two poses, which keeps the acceleration along and across the path low.
+
+    Friction reverses in the pad and in the joints at a corner, and that disturbs the force.
+    """
+    along, steps = arc_length(poses)[1:], np.diff(poses[:, :3], axis=0)
+    if len(steps) < 2:
+        return np.full(len(steps), speed)
+    tangents = steps / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-12)
+    tangents = gaussian_filter1d(tangents, 2.0, axis=0)
+    curvature = np.linalg.norm(np.gradient(tangents, STEP, axis=0), axis=1) + 1e-9
+    most, slowest = speed / _RAMP, speed / 6
+    squared = np.clip(most / curvature, slowest**2, speed**2)
+    squared[[0, -1]], gained = slowest**2, 2 * most * along
+    rising = np.minimum.accumulate(squared - gained) + gained
+    falling = np.minimum.accumulate((squared + gained)[::-1])[::-1] - gained
+    return np.asarray(np.sqrt(np.minimum(rising, falling)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +100,7 @@ class Plan:
         surface, notes = self.passes.surface, [self.arm.body.note]
         whole = surface.area(surface.region)
         touched = surface.within(self.passes.settings.pad_radius, surface.room >= 0)
-        if (left := 1 - surface.area(touched) / whole) > 0.03:
+        if (left := 1 - surface.area(touched) / whole) > 0.05:
             notes.append(
                 f"The pad cannot enter {left:.0%} of the region while it keeps off edges and holes."
                 " A smaller --pad-radius or --margin leaves less."

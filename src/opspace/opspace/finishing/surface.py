@@ -125,7 +125,12 @@ def _view_frame(part: Part, settings: Settings) -> tuple[Frame, Array]:
     inside = np.clip(part.vertices, *settings.box)
     if (np.ptp(inside, axis=0) > 0).sum() < 2:
         low, high = (np.round(each(part.vertices, axis=0), 4).tolist() for each in (np.min, np.max))
-        raise FinishingError(f"the region misses the part, which lies from {low} to {high} m")
+        what = (
+            "the part has no area: it"
+            if settings.region is None
+            else "the region misses the part, which"
+        )
+        raise FinishingError(f"{what} lies from {low} to {high} m")
     points = part.frame.apply(inside)
     angle = _longest_way(points @ axes[:, :2]) if settings.direction is None else settings.direction
     axes = axes @ Rotation.from_rotvec([0, 0, angle]).as_matrix()

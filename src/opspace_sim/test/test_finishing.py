@@ -268,6 +268,16 @@ def test_a_part_that_is_not_there_is_not_searched_for():
     assert done.trace.stages[-1][1] == "retract" and value(done, "uncovered_fraction") == 1
 
 
+class Shaker(world.Part):
+    def step(self, plant):
+        plant.external_wrench("panda_link4")[0] = 60 * np.sin(15 * plant.time)
+
+
+def test_an_arm_that_swings_is_not_tared():
+    done = simulate_job(planned(SMALL.part(), "franka"), parts=[Shaker()])
+    assert "tare did not end" in done.trace.outcome.message and not done.trace["force"].any()
+
+
 class Encoders(world.Part):
     def sense(self, plant):
         self.q = plant.q

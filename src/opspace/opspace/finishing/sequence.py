@@ -15,6 +15,7 @@ _POSTURE_PERIOD = 0.1  # s
 _LOADED = 0.9  # Of the force, from which a stroke begins
 _LONGEST_LOADING = 5.0  # s
 _TOUCHING = 5.0  # N above the surface that are more than an error in the tool's weight
+_STILL = 0.001  # m that the tool may move just before a tare
 _FARTHEST = 2.5  # Standoffs that an approach may travel
 
 
@@ -94,7 +95,16 @@ class _Job:
         yield from move_to_pose(self._link, self._arm.task, pose[:3], pose[3:], stage=stage)
 
     def _tare(self, checked: bool = False) -> Steps:
-        yield from wait(self._link, 0.3, "tare")
+        """A tare while the tool swings would add its inertia to the force of the whole stroke."""
+        link, spot, since = self._link, self._tool.pose[0], self._link.time
+
+        def still() -> bool:
+            nonlocal spot, since
+            if np.linalg.norm(self._tool.pose[0] - spot) > _STILL:
+                spot, since = self._tool.pose[0], link.time
+            return link.time - since >= 0.3
+
+        yield from wait_until(link, still, 5.0, "tare")
         if checked and (force := self._pressing()) > max(_TOUCHING, self._force / 2):
             raise Abort(
                 "misplaced", f"the tool presses with {force:.0f} N where it should be in the air"

@@ -74,8 +74,8 @@ class Twin:
         return sequencer.outcome
 
 
-# In the last, the limit on the efforts' rate binds while the tool slides fast along a wall.
-@pytest.mark.parametrize("seed", [*range(6), 1621])
+# In 1621 the limit on the efforts' rate binds in a fast slide, and 2748 slides near a singularity.
+@pytest.mark.parametrize("seed", [*range(6), 1621, 2748])
 def test_targets_chosen_to_collide_touch_nothing(seed):
     result = run(seed)
     assert result.contact is None and result.past_wall < 0.001 and result.fault is None

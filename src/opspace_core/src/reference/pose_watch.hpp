@@ -38,6 +38,8 @@ class PoseWatch {
       excused_[half] = held_back ? error : std::min(excused_[half], error);
       if (error > excused_[half] + max_error_[half]) fault = lost_fault_;
     }
+    // Between a singularity and an obstacle it falls behind and catches up by turns.
+    if (outcome.blocked() && outcome.depth < kRegularDepth) oscillations_.fill({});
     for (int i = 0; i < 6; ++i)
       if (oscillations_[i].update(lag[i], kSwing * max_error_[i / 3], period))
         fault = oscillation_fault_;

@@ -1,4 +1,4 @@
-"""Mobile polishing with a post in the base's way. The base gives way, and the pad goes on."""
+"""The polishing of Oetomo et al., with a post that their base did not have to go round."""
 
 import copy
 from collections.abc import Mapping
@@ -120,7 +120,7 @@ register(
     Experiment(
         "polishing-past-a-post",
         "The tool polishes at 10 N while the base goes round a post.",
-        "Ours, on the robot of Oetomo et al.",
+        "Oetomo et al.",
         [
             Metric("force_error", "N", None, 1.5, 0.4, "Largest error, through a 10 Hz low-pass"),
             Metric("path_error", "m", None, 0.01, 0.002, "Largest error along the surface"),

@@ -205,6 +205,12 @@ def test_an_obstacle_that_appears_inside_the_arm_is_left_gently(name, link):
     assert twin.speed.max() < 0.4 and twin.joint_speed.max() < 1.4 and twin.tilt.max() < 0.1
 
 
+def test_a_tool_that_starts_outside_the_box_returns_gently():
+    twin = Twin("franka", walls={"lower": [-9, -9, 0.1]})
+    twin.run(2)
+    assert 0.1 < twin.offset[-1, 2] < 0.11 and twin.speed.max() < 0.15
+
+
 def test_an_arm_that_cannot_get_out_stays_calm():
     twin = Twin("ur-position")
     for side in (-1, 1):

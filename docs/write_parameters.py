@@ -47,7 +47,7 @@ def _controllers() -> Iterator[opspace.Controller]:
     yield opspace.Controller(robot, {"tasks": ["task"], "task": {"type": "joint_impedance"}})
     ball = '<opspace><sphere link="pad" center="0 0 0" radius="0.05"/></opspace></robot>'
     shaped = opspace.Robot(robot.urdf.replace("</robot>", ball))
-    yield opspace.Controller(shaped, {**_SAMPLE, "collision": {}, "workspace": {}})
+    yield opspace.Controller(shaped, {**_SAMPLE, "collision": {}, "workspace": {}, "bump": {}})
     for _, experiment in sorted(experiments().items()):
         trial = experiment.trial(0, {})
         yield from (run.controller(trial) for run in experiment.runs(trial))

@@ -86,7 +86,7 @@ def test_the_guard_backs_off_when_a_soft_surface_turns_hard(harder):
     assert np.abs(np.array(forces[400:]) - 10).max() < 1
 
 
-def test_a_contact_that_cannot_be_damped_ends_in_a_fault_and_not_in_hammering():
+def test_a_contact_that_cannot_be_damped_ends_in_a_fault_and_not_in_chatter():
     rig = Rig("ur10", 1e6, delay=3)
     rig.press(10)
     peak = 0.0

@@ -133,7 +133,7 @@ def test_irregular_bounces(tmp_path):
     touches = np.array([1.0, 1.7, 1.95, 2.8, 3.05, 3.6, 4.5])
 
     def force(time):
-        return 25 * ((time > touches) & (time < touches + 0.1)).any()
+        return 17 * ((time > touches) & (time < touches + 0.1)).any()
 
     found = only(press(tmp_path, force, config={"tool.max_lag": 1}), "oscillation")
     # After the fifth, the law faults and stops pressing.

@@ -31,6 +31,7 @@ SECTIONS = {
 CALLS = {
     "clear_jam": [("clear_jam", [], [])],
     "compliance_centre": [("set_compliance_centre", [SIX[:3]], SIX[:3])],
+    "comply": [("comply", [range(25)], range(25))],
     "coordinates": [
         ("set_target", [0.5, 0.2, 0.3], [0.5, 0.2, 0.3]),
         ("set_coordinates", [JOINTS, 0.1], [*JOINTS, 0.1, 0, 0]),

@@ -25,6 +25,7 @@ Servo::Servo(const Setup& setup)
   if (tasks_.exclude_observer()) estimator_.keep_model_fixed();
   const Value* frame = setup.declared(tasks_.names().front() + ".frame");
   estimator_.declare_payload(setup, frame ? setup.model.frame(std::get<std::string>(*frame)) : -1);
+  estimator_.declare_bump(setup);
   setup.request("tare", {0}, "Takes the present readings of the force sensors for no contact.",
                 [this](Values) { return estimator_.tare(tasks_.intent().sensors_loaded); });
   setup.request("clear_fault", {0}, "Resumes control where the robot stands, with no targets.",

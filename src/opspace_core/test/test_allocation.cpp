@@ -130,6 +130,23 @@ const bool kAdmittance = test_case("no allocation with joint torques, a payload 
   expect_no_allocation(rig);
 });
 
+const bool kBump = test_case("no allocation in a bump, with the filters of a geared arm", [] {
+  Config config = pressing();
+  config["bump.force"] = 30.0;
+  config["observer.velocity_notch"] = 150.0;
+  config["friction.static"] = 0.01;
+  config["friction.slip_damping"] = 50.0;
+  Rig rig(arm_urdf(), config);
+  rig.run(0.1);
+  rig.floor_height = rig.signal("tool.pose", 2) - 0.002;
+  std::vector<double> pose = pose_of(rig);
+  pose[2] -= 0.1;
+  rig.send("tool.pose", pose);
+  rig.run(1.5);
+  expect(rig.fault() == "bump", "the fault is " + rig.fault());
+  expect_no_allocation(rig);
+});
+
 const bool kFaults = test_case("no allocation in faults and refusals", [] {
   using Corruption = std::function<void(Sensors&)>;
   const std::pair<const char*, Corruption> faults[] = {

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import mujoco
 import numpy as np
@@ -66,6 +66,8 @@ class ElasticSurface(FlatSurface):
     """The stiffness that no draw exceeds."""
     bounded: bool = False
     """Whether contact begins only from the front, within the circle around the plate."""
+    springs: ClassVar[float] = 1.0
+    """How many times `stiffness` the tool may meet at once. The plant's step allows for it."""
 
     def build(self, world: World) -> None:
         self._add_shapes(world)

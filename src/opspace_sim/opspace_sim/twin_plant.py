@@ -40,7 +40,7 @@ def _timestep(twin: Twin, robot: "Robot", start: ArrayLike, parts: list[Part]) -
             while step > 2e-5:
                 gears = np.diag(twin.stiffness) * (1 - SPREAD) * GEAR_DAMPING * step
                 mobility = jacobian @ np.linalg.solve((links + gears)[arm][:, arm], jacobian.T)
-                if part.stiffness * np.linalg.eigvalsh(mobility)[-1] * step**2 <= 2:
+                if part.springs * part.stiffness * np.linalg.eigvalsh(mobility)[-1] * step**2 <= 2:
                     break
                 step /= 2
     return step

@@ -140,7 +140,7 @@ def test_a_reversed_sensor_is_a_problem_and_gets_no_keys():
 
 def test_a_joint_that_rings_gives_no_figures(monkeypatch):
     monkeypatch.setattr(sequence, "BANDWIDTH", 15.0)
-    plan, plant = prepare("franka", 2, ["panda_joint1"])
+    plan, plant = prepare("franka", 2, ["panda_joint1"], changes={"observer.velocity_notch": 0})
     outcome, found = simulated.commission(plan, plant)
     assert outcome.cause == "shaking" or "panda_joint1: it rang" in " ".join(found.unmeasured)
     assert not {"lag", "motor_inertia", "friction.static"} & set(found.changes)

@@ -82,7 +82,7 @@ def test_an_arm_reaches_and_presses(arm, tmp_path, capsys):
     urdf, frame, joints = ARMS[arm]
     code, printed = init(urdf, frame, tmp_path), capsys.readouterr().out
     assert_pressed(tmp_path, code, printed)
-    assert code == 0 or arm in ("ur5", "panda")  # Their gears ring as they slide on steel.
+    assert code == 0, printed
     assert re.search(r"largest excess is [23]\d mm", printed)
     run = Log(tmp_path / "trial").runs[0]
     assert (run.config["collision.self"], run.config["collision.clearance"]) == (True, 0.01)

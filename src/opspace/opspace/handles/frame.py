@@ -1,5 +1,7 @@
 """Tasks that move a frame of the robot, or press with it."""
 
+from numpy.typing import ArrayLike
+
 from opspace.robot import Array
 from opspace.task import Task
 
@@ -20,6 +22,13 @@ class FrameTask(Task):
 
 class MotionForceTask(FrameTask):
     """`type: motion_force`. It takes `set_pose`, `set_twist` and `set_wrench`."""
+
+    def comply(self, values: ArrayLike = ()) -> None:
+        """Give way on top of the pose target, or without `values` hold still again.
+
+        They are the 25 numbers of the request `comply`, which `skills.compliance` puts together.
+        """
+        self.send("comply", values)
 
     @property
     def twist(self) -> Array:

@@ -62,8 +62,9 @@ struct Signal {
 };
 
 /// In every fault the robot brakes and holds. One that may be pushing on something also lets go of
-/// the effort that the disturbance observer has built up.
-enum class Reaction { kHold, kRelax };
+/// the effort that the disturbance observer has built up. One in which a loop may have been
+/// unstable does that too, and holds with lower gains.
+enum class Reaction { kHold, kRelax, kSoften };
 
 struct Fault {
   std::string name, help;

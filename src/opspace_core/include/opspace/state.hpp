@@ -59,6 +59,9 @@ struct State {
   /// What the base's servo is expected to be doing, for every joint; zero for the arm's.
   JointVector base_acceleration;
 
+  /// After a bump: the joint velocity with which the arm gives way.
+  JointVector escape;
+
   int fault = 0;  ///< What the readings show to be wrong.
 };
 

@@ -23,8 +23,9 @@ bool within(const Range& range, Values values) {
 }  // namespace
 
 const Names& optional_sections() {
-  static const Names sections{"apparent_gravity", "torque_loops", "joint_friction",
-                              "friction",         "collision",    "workspace"};
+  static const Names sections{
+      "apparent_gravity", "torque_loops", "joint_friction", "friction", "collision",
+      "workspace",        "bump"};
   return sections;
 }
 

@@ -28,7 +28,7 @@ DisturbanceRejection::DisturbanceRejection(const Setup& setup, const JointVector
 const JointVector& DisturbanceRejection::update(const State& state, const Intent& intent) {
   constexpr double kFadeRate = 10;                 // 1/s
   constexpr double kStill = 0.01, kMoving = 0.03;  // rad/s
-  if (excluded_ || bandwidth_ == 0 || faults_[intent.fault].reaction == Reaction::kRelax) {
+  if (excluded_ || bandwidth_ == 0 || faults_[intent.fault].reaction != Reaction::kHold) {
     compensation_ *= 1 - smoothing(kFadeRate, state.period);
     return compensation_;
   }

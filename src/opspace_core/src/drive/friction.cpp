@@ -13,7 +13,8 @@ class Friction : public Compensator {
         kinetic_(setup.model.joint_property("kinetic_friction", 0)),
         viscous_(setup.model.joint_property("viscous_friction", 0)),
         stribeck_(setup.model.joint_property("stribeck_speed", 0.1)),
-        effort_(JointVector::Zero(setup.model.size())) {
+        effort_(JointVector::Zero(setup.model.size())),
+        mean_speed_(effort_) {
     if (setup.top().has("joint_friction")) gain_ = 0;  // Friction must not be cancelled twice.
     setup.number("gain", gain_, {0, 1.5}, "", "The fraction of the model that is compensated.");
     setup.numbers("static", static_, kNonNegative, "N m or N",
@@ -33,11 +34,15 @@ class Friction : public Compensator {
         "at_rest", at_rest_, {0, 1}, "",
         "The fraction of static compensation that joints keep while they stand still under "
         "the observer force law. 0 suits one hard contact, and 1 several contacts.");
+    setup.number("slip_damping", slip_damping_, {0, setup.settings.rate}, "1/s",
+                 "Velocity gain against the leap of a slow joint that breaks away. About 0.5 / "
+                 "`lag` suits a geared arm; 0 for none.");
+    setup.remember(mean_speed_);
     setup.signal("effort", effort_.data(), setup.model.size(), "N m or N",
                  "The effort that is added against friction.");
   }
 
-  void reset() override { effort_.setZero(); }
+  void reset() override { mean_speed_ = effort_.setZero(); }
 
   void add_breakaway(JointVector& effort) const override {
     effort += std::min(gain_, 1.0) * static_;
@@ -57,15 +62,29 @@ class Friction : public Compensator {
           intent.integrating ? std::max(state.moving[i], at_rest_) * static_[i] : static_[i];
       friction += help * std::clamp(intended / smoothing_speed_, -1.0, 1.0) / (1 + ratio * ratio);
       effort_[i] = gain_ * friction;
+      if (slip_damping_ > 0) effort_[i] += damp_slip(state, i);
     }
     effort += effort_;
     return 0;
   }
 
  private:
+  // Friction falls as a joint breaks away, and that negative damping makes a slow joint stick and
+  // slip. Damping so strong would ring the gears, were it not kept well below the friction itself.
+  double damp_slip(const State& state, int joint) {
+    constexpr double kMeanBandwidth = 5, kSlow = 0.04;  // rad/s
+    constexpr double kLargest = 0.4;                    // Of the static friction.
+    const double speed = state.measured_v[joint];
+    double& mean = mean_speed_[joint];
+    mean += smoothing(kMeanBandwidth, state.period) * (speed - mean);
+    const double damping = slip_damping_ * (mean - speed) / state.inverse_inertia(joint, joint);
+    return (1 - smoothstep(std::abs(mean) / kSlow)) * slew(0, damping, kLargest * static_[joint]);
+  }
+
   const std::vector<int>& joints_;
-  JointVector static_, kinetic_, viscous_, stribeck_, effort_;
+  JointVector static_, kinetic_, viscous_, stribeck_, effort_, mean_speed_;
   double gain_ = 0.8, smoothing_speed_ = 0.005, lookahead_ = 0.016, at_rest_ = 0;
+  double slip_damping_ = 0;
 };
 
 }  // namespace

@@ -11,7 +11,8 @@ Estimator::Estimator(const Setup& setup)
   for (JointVector* vector :
        {&state.q, &state.v, &state.measured_q, &state.measured_v, &state.acceleration,
         &state.last_effort, &state.residual, &state.disturbance, &state.recent_speed, &state.moving,
-        &state.stiction, &state.base_acceleration, &state.payload_effort, &mean_speed_}) {
+        &state.stiction, &state.base_acceleration, &state.payload_effort, &state.escape,
+        &mean_speed_}) {
     vector->setZero(size);
     setup.remember(*vector);
   }
@@ -30,6 +31,7 @@ Estimator::Estimator(const Setup& setup)
     state.force_sensors[i].declare(setup.section(settings_.force_sensors[i]),
                                    settings_.from_joint_torques[i]);
   clock_.declare(setup);
+  notch_.declare(setup);
   lag_.declare(setup);
   external_.declare(setup);
   if (setup.has("apparent_gravity")) gravity_.emplace(setup.section("apparent_gravity"));
@@ -65,10 +67,12 @@ const State& Estimator::reset(const JointVector& q, const JointVector& v, bool k
   state_.fault = base_ticks_ = 0;
   state_.period = 1 / settings_.rate;
   for (JointVector* vector : {&state_.acceleration, &state_.base_acceleration, &state_.recent_speed,
-                              &state_.moving, &mean_speed_})
+                              &state_.moving, &state_.escape, &mean_speed_})
     vector->setZero();
   for (int i = 0; i < base_velocity_.size(); ++i) base_velocity_[i] = v[settings_.base_joints[i]];
   clock_.reset();
+  notch_.reset(v);
+  if (bump_) bump_->reset();
   if (!keep) lag_.reset();
   state_.lag = lag_.lag();
   external_.reset(state_);
@@ -100,6 +104,7 @@ const State& Estimator::update(const Sensors& readings, const Applied& applied,
     residual_->update(state_, applied, intent.contact, adapts_);
     state_.measured_q = state_.q;
     state_.measured_v = state_.v;
+    notch_.apply(state_.v, settings_.arm_joints, state_.period);
     lag_.update(state_, applied, settings_.arm_joints);
     state_.lag = lag_.lag();
     follow_commands(applied);
@@ -108,6 +113,10 @@ const State& Estimator::update(const Sensors& readings, const Applied& applied,
     update_dynamics();
     external_.update(state_, applied, settings_.arm_joints);
     read_force_sensors(intent.sensors_used);
+    if (bump_) {
+      const int fault = bump_->update(state_, intent, external_.unfiltered(), !external_.sensed());
+      if (state_.fault == 0) state_.fault = fault;
+    }
   } else {
     residual_->interrupt();
   }
@@ -180,6 +189,18 @@ void Estimator::declare_payload(const Setup& setup, int frame) {
                "replaces the last one.",
                [this](Values values) { return set_payload(values); })
       .needs_reset = false;
+}
+
+void Estimator::declare_bump(const Setup& setup) {
+  if (!setup.has("bump")) return;
+  const auto friction = [&](const char* key) -> JointVector {
+    const Value* value = setup.declared(key);
+    if (!value) return JointVector::Zero(setup.model.size());
+    return Eigen::VectorXd::Map(std::get<std::vector<double>>(*value).data(), setup.model.size());
+  };
+  bump_.emplace(setup.section("bump"),
+                friction("friction.static").cwiseMax(friction("friction.kinetic")),
+                friction("friction.viscous"));
 }
 
 Refusal Estimator::set_payload(Values values) {

@@ -4,10 +4,12 @@
 #include <optional>
 
 #include "estimate/apparent_gravity.hpp"
+#include "estimate/bump.hpp"
 #include "estimate/clock.hpp"
 #include "estimate/external_effort.hpp"
 #include "estimate/lag.hpp"
 #include "estimate/residual.hpp"
+#include "estimate/velocity_notch.hpp"
 #include "opspace/task.hpp"
 
 namespace opspace {
@@ -32,6 +34,8 @@ class Estimator {
   /// Declares the request "payload". Without a force sensor, it is taken at `frame`, if that is
   /// set.
   void declare_payload(const Setup& setup, int frame);
+  /// Declares the section "bump", if the configuration has it. The friction must be declared.
+  void declare_bump(const Setup& setup);
   /// A bit for each force sensor whose silence is a fault; and making it so again after a reset.
   unsigned expected_sensors() const;
   void expect_sensors(unsigned sensors);
@@ -51,6 +55,8 @@ class Estimator {
   Clock clock_;
   std::optional<ApparentGravity> gravity_;
   std::optional<ResidualEstimator> residual_;
+  VelocityNotch notch_;
+  std::optional<Bump> bump_;
   LagEstimator lag_;
   ExternalEffort external_;
   Payload payload_;

@@ -16,7 +16,7 @@ class ExternalEffort {
  public:
   void declare(const Setup& setup) {
     bandwidth_ = std::min(bandwidth_, setup.settings.rate / 5);
-    effort_ = rough_ = last_velocity_ = JointVector::Zero(setup.model.size());
+    effort_ = rough_ = sample_ = last_velocity_ = JointVector::Zero(setup.model.size());
     setup.section("observer")
         .number("external_bandwidth", bandwidth_, {0, setup.settings.rate, true}, "rad/s",
                 "Bandwidth of the estimate of the external effort.");
@@ -29,8 +29,12 @@ class ExternalEffort {
 
   double lag() const { return 2 / bandwidth_; }
 
+  const JointVector& unfiltered() const { return sample_; }
+  /// Whether it comes from torque sensors, which the gears' friction does not reach.
+  bool sensed() const { return measured_; }
+
   void reset(const State& state) {
-    rough_ = effort_.setZero();
+    sample_ = rough_ = effort_.setZero();
     last_velocity_ = state.measured_v;
     measured_ = started_ = false;
   }
@@ -39,8 +43,9 @@ class ExternalEffort {
     constexpr double kLargestEffort = 1e9;
     const JointVector& sensed = state.readings.effort;
     double weight = smoothing(bandwidth_, state.period);
+    sample_ = state.residual;
     if (sensed.size() != effort_.size()) {
-      rough_ += weight * (state.residual + applied.compensation - rough_);
+      rough_ += weight * (sample_ + applied.compensation - rough_);
       effort_ += weight * (rough_ - effort_);
       return;
     }
@@ -55,7 +60,8 @@ class ExternalEffort {
       const double needed = state.dynamics.inertia().col(i).dot(acceleration) -
                             state.dynamics.motor_inertia[i] * acceleration[i] +
                             state.dynamics.bias()[i];
-      rough_[i] += weight * (needed - sensed[i] - rough_[i]);
+      sample_[i] = needed - sensed[i];
+      rough_[i] += weight * (sample_[i] - rough_[i]);
       effort_[i] += weight * (rough_[i] - effort_[i]);
     }
   }
@@ -80,7 +86,7 @@ class ExternalEffort {
  private:
   double bandwidth_ = 60;
   bool measured_ = false, started_ = false;
-  JointVector effort_, rough_, last_velocity_;
+  JointVector effort_, rough_, sample_, last_velocity_;
 };
 
 }  // namespace opspace

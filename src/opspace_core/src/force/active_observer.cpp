@@ -15,7 +15,7 @@ void ActiveObserver::start(double force) {
   mean_innovation_ = 0;
 }
 
-void ActiveObserver::correct(double force, double share, const Design& design) {
+void ActiveObserver::correct(double force, double gain, const Design& design) {
   const double innovation = force - state_[0];
   // A lasting innovation is a disturbance to reject, not noise to ignore.
   mean_innovation_ += (innovation - mean_innovation_) / kTrendSamples;
@@ -23,9 +23,9 @@ void ActiveObserver::correct(double force, double share, const Design& design) {
   variance_ += (scatter * scatter - variance_) / kNoiseSamples;
 
   const double measurement = 1 + 3 * variance_ / (design.noise * design.noise);
-  const Vector3 column = covariance_.col(0), gain = column / (column[0] + measurement);
-  state_ += gain.cwiseProduct(Vector3(1, 1, share)) * innovation;
-  covariance_ -= gain * column.transpose();
+  const Vector3 column = covariance_.col(0), kalman = column / (column[0] + measurement);
+  state_ += kalman.cwiseProduct(Vector3(1, 1, gain)) * innovation;
+  covariance_ -= kalman * column.transpose();
 }
 
 double ActiveObserver::lag_lead(double rate, double acceleration, const Design& design) {
@@ -53,7 +53,7 @@ void ActiveObserver::predict(double push, const Design& design, double period) {
   // more of it, and its force drifts from the model's whenever the surface moves.
   const double soft = design.softness * pole * pole;
   const double force_noise = 1.5 * pole * period * soft / (1 + soft);
-  const double disturbance_noise = 0.5 * pole * period * (design.haste + 3 * soft);
+  const double disturbance_noise = 0.5 * pole * period * (design.disturbance_gain + 3 * soft);
   const Matrix3 half = transition * covariance_;
   covariance_ = half * transition.transpose();
   covariance_(0, 0) += force_noise * force_noise;

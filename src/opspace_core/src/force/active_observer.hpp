@@ -17,12 +17,12 @@ class ActiveObserver {
     double pole;      ///< ω.
     double softness;  ///< m c, in s².
     double noise;     ///< The measurement's standard deviation at which the filter's speed halves.
-    double haste;     ///< Scales the speed of the disturbance's estimate.
+    double disturbance_gain;  ///< Scales the speed of the disturbance's estimate.
   };
 
   void start(double force);
-  /// Takes in a measurement. The disturbance gets only `share` of its correction.
-  void correct(double force, double share, const Design& design);
+  /// Takes in a measurement. The disturbance gets `gain` times its correction.
+  void correct(double force, double gain, const Design& design);
   /// The push that makes the force follow a reference with these derivatives.
   double push(double reference, double rate, double acceleration, const Design& design) const;
   /// The part of that push which makes up for the loop's lags.

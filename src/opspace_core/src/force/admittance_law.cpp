@@ -74,7 +74,8 @@ double AdmittanceLaw::speed(double target, const AxisState& state, bool apart, c
       std::max({compliance_, state.guessed_compliance, state.servo ? 1 / tuning.max_stiffness : 0});
   const double yielding = gain_fraction_ * rate * compliance * error;
   const double spring = state.mass * loop.bandwidth * loop.bandwidth;
-  const double loading = state.servo ? 0 : gain_fraction_ * tuning.rate * error / spring;
+  const double loading =
+      state.servo ? 0 : gain_fraction_ * std::min(tuning.rate, inner) * error / spring;
   // Conditional integration: a change of the target is no motion of the surface.
   if (apart)
     surface_speed_ = 0;

@@ -7,19 +7,19 @@ namespace {
 
 // Times are in units of 1 / pole.
 constexpr double kWindow = 9;
-constexpr double kLongestLesson = 60;
+constexpr double kLongestEstimation = 60;
 constexpr double kFilterBandwidth = 3;
-constexpr double kParabolaShare = 0.95;
+constexpr double kParabolaFraction = 0.95;
 // The weight that earlier changes of force keep.
 constexpr double kKept = 0.1;
 
 }  // namespace
 
-void ComplianceEstimator::excite(double change, double share) {
-  const Eigen::DiagonalMatrix<double, 2> scale(1, share);
+void ComplianceEstimator::excite(double change, double fraction) {
+  const Eigen::DiagonalMatrix<double, 2> scale(1, fraction);
   total_ = scale * total_ * scale;
   past_ = scale * past_ * scale;
-  cautious_ *= share;
+  cautious_ *= fraction;
   if (!learning_ || reached_) {
     past_ = kKept * total_;
     time_ = 0;
@@ -44,7 +44,7 @@ Eigen::Matrix2d ComplianceEstimator::window_products() const {
   for (int k = 0; k < 3; ++k) {
     if (!(sums(k, k) > 1e-9 * sums_(k, k))) return Eigen::Matrix2d::Zero();
     const Sample column = sums.col(k);
-    sums -= (k == 2 ? kParabolaShare : 1) / column[k] * column * column.transpose();
+    sums -= (k == 2 ? kParabolaFraction : 1) / column[k] * column * column.transpose();
   }
   return sums.bottomRightCorner<2, 2>();
 }
@@ -77,7 +77,7 @@ void ComplianceEstimator::update(double displacement, double force, double error
   if (time_ < kWindow) return;
   past_ = total_;
   time_ = 0;
-  learning_ = !reached_ && age_ < kLongestLesson;
+  learning_ = !reached_ && age_ < kLongestEstimation;
 }
 
 }  // namespace opspace

@@ -13,15 +13,15 @@ class ComplianceEstimator {
   /// Forgets everything.
   void reset() { *this = {}; }
   /// The force is about to be changed by `change`: learn until it has been. What was learnt
-  /// before is scaled by `share`, the part of it that has stood the test since.
-  void excite(double change, double share);
+  /// before is scaled by `fraction`, the part of it that has stood the test since.
+  void excite(double change, double fraction);
   /// `error` is the target less the force; `resolution` the least change of force worth a fit.
   void update(double displacement, double force, double error, double resolution, double pole,
               double period);
 
   /// The best fit, in m/N or rad/(N m); zero while unknown.
   double compliance() const { return compliance_; }
-  /// The fit times the share of the motion that it explains. Too low a value only costs speed.
+  /// The fit times the fraction of the motion that it explains. Too low a value only costs speed.
   double cautious_compliance() const { return cautious_; }
   bool known() const { return known_; }
   bool learning() const { return learning_; }

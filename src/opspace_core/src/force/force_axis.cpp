@@ -10,7 +10,7 @@ namespace {
 
 constexpr double kLongestImpact = 0.05;                  // s
 constexpr double kLongestBounce = 0.05;                  // s
-constexpr double kRest = 0.1;                            // s without pushing, after hammering.
+constexpr double kRest = 0.1;                            // s without pushing, after chatter.
 constexpr double kMostRetreats = 3, kRetreatMemory = 5;  // s
 
 }  // namespace
@@ -73,9 +73,10 @@ ForceAxis::Faults ForceAxis::declare_faults(const Setup& setup) {
           setup.fault("blocked", "An approach was stopped by something the sensor missed.",
                       Reaction::kRelax),
           ForceSensor::declare_stale_fault(setup),
-          setup.fault("contact_chatter", "A contact is too hard and elastic for the loop's delay."),
+          setup.fault("contact_chatter", "A contact is too hard and elastic for the loop's delay.",
+                      Reaction::kSoften),
           declare_oscillation_fault(setup),
-          setup.fault("force_runaway", "A force stayed far above its target.", Reaction::kRelax)};
+          setup.fault("force_runaway", "A force stayed far above its target.", Reaction::kSoften)};
 }
 
 void ForceAxis::take_over(double lag, double velocity, const ForceAxisSettings& settings) {
@@ -130,9 +131,9 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
   const bool apart = pressing < std::min(threshold, std::abs(reference_)) / 2;
   time_apart_ = apart ? time_apart_ + period : 0;
   if (!apart) time_touching_ += period;
-  // Hammering lives on the push, so it ends when that is taken away.
+  // Chatter draws its energy from the push, so it ends when that is taken away.
   const double blow = 2 * std::max(std::abs(target), std::abs(reference_)) + settings.threshold;
-  if (uses_observer_ && law_.guard().muffled() && direction * state.raw_force > blow) {
+  if (uses_observer_ && law_.guard().low_pass_only() && direction * state.raw_force > blow) {
     rest_ = kRest;
     if (++retreats_ > kMostRetreats) trouble_ = Trouble::kChatter;
     enter(Phase::kApproach, state);
@@ -179,7 +180,7 @@ double ForceAxis::stiffness() const {
 
 double ForceAxis::backoff() const {
   if (phase_ != Phase::kContact) return 0;
-  return 1 - (yields_ ? admittance_.gain_fraction() : law_.guard().share());
+  return 1 - (yields_ ? admittance_.gain_fraction() : law_.guard().gain_fraction());
 }
 
 // The admittance law moves the set point, which the motion loop follows as it did in the approach.
@@ -217,9 +218,12 @@ void ForceAxis::supervise(double target, const AxisState& state, const ForceAxis
   const double scale = std::max(std::abs(target), std::abs(reference()));
   const double excess = direction_ * state.force - scale;
   overshot_ = overshot_ || excess > 0.3 * scale;
-  runaway_time_ = excess > std::max(0.6 * scale, 3 * settings.threshold)
-                      ? runaway_time_ + period
-                      : std::max(runaway_time_ - period, 0.0);
+  // As in a fuse, the time counts with the square of the overload, and is slowly forgotten.
+  constexpr double kLargestOverload = 3, kForgetting = 0.25;
+  const double overload =
+      std::min(excess / std::max(0.6 * scale, 3 * settings.threshold), kLargestOverload);
+  runaway_time_ =
+      std::max(runaway_time_ + period * (overload > 1 ? overload * overload : -kForgetting), 0.0);
   if (runaway_time_ > kRunawayTime) trouble_ = Trouble::kRunaway;
   if (oscillation_.update(state.force - reference(),
                           std::max(0.35 * scale, 1.75 * settings.threshold), period))
@@ -271,6 +275,12 @@ AxisDemand ForceAxis::update(double target, bool touching, const AxisState& stat
   speed_ = slew(speed_, direction_ * settings.approach_speed, loop.max_acceleration * period);
   lag_ += speed_ * period;
   if (phase_ == Phase::kApproach) {
+    // An approach keeps to a speed, not to a timetable. The spring that has broken the joints away
+    // would otherwise throw the tool at the surface, to make up for the time that they stuck.
+    constexpr double kTooFast = 1.5;
+    if (yields_ && !state.servo && direction_ * lag_ > 0)
+      lag_ -= direction_ *
+              std::max(0.0, direction_ * (state.displacement - kTooFast * speed_ * period));
     if (travel_ > (had_contact_ ? settings.lost_distance : settings.approach_distance))
       trouble_ = had_contact_ ? Trouble::kContactLost : Trouble::kNoContact;
     if (direction_ * lag_ > settings.max_lag) trouble_ = Trouble::kBlocked;

@@ -37,7 +37,7 @@ class ObserverLaw {
   double smooth_force() const { return smooth_force_; }
   /// The velocity that is safe to damp.
   double velocity(const AxisState& state) const {
-    return guard_.muffled() ? smooth_velocity_[1] : state.velocity;
+    return guard_.low_pass_only() ? smooth_velocity_[1] : state.velocity;
   }
   /// Zero while unknown.
   double stiffness() const;
@@ -45,7 +45,7 @@ class ObserverLaw {
   const ActiveObserver& observer() const { return observer_; }
 
  private:
-  double patience(double error, const AxisState& state, const Tuning& tuning) const;
+  double integration_gain(double error, const AxisState& state, const Tuning& tuning) const;
 
   ActiveObserver observer_;
   ComplianceEstimator estimator_;

@@ -30,7 +30,7 @@ class OscillationDetector {
 
 inline int declare_oscillation_fault(const Setup& setup) {
   return setup.fault("oscillation", "A force or a pose went on swinging for over a second.",
-                     Reaction::kRelax);
+                     Reaction::kSoften);
 }
 
 /// Whether an error has swung by more than `tolerance`, at 1 Hz or faster, for over a second.

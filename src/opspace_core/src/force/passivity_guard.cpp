@@ -8,9 +8,9 @@ namespace {
 constexpr double kExcess = 2.5;  // Of stored energy over work. The loop's gain margin is above 3.
 constexpr double kLoudestBackground = 50;  // Times the square of the tolerance.
 constexpr double kRingingTicks = 10;
-constexpr double kFastRinging = 0.5;                       // rad a tick
-constexpr double kLongestRattle = 0.05, kRattlePause = 2;  // s
-constexpr double kLeastShare = 1e-3;
+constexpr double kFastRinging = 0.5;                               // rad a tick
+constexpr double kLongestHalfCycle = 0.05, kLimitCycleMemory = 2;  // s
+constexpr double kLeastFraction = 1e-3;
 constexpr double kSameEvent = 0.2;                            // s
 constexpr double kRecovery = 3, kCeilingRecovery = 0.03;      // 1/s
 constexpr double kBackgroundRise = 1.5, kBackgroundFall = 5;  // 1/s
@@ -30,10 +30,10 @@ void PassivityGuard::watch_ringing(double swing, bool loud) {
   last_swing_ = swing;
   if (++ticks_ < kRingingTicks) return;
   const bool fast = roughness_ > kFastRinging * kFastRinging * energy_;
-  const bool ringing = loud && (fast || muffled_);
+  const bool ringing = loud && (fast || low_pass_only_);
   strikes_ = !ringing ? 0 : energy_ > 0.8 * last_energy_ ? strikes_ + 1 : std::max(strikes_ - 1, 0);
-  if (strikes_ >= (muffled_ && fast ? 20 : 2)) {
-    muffled_ = !muffled_;
+  if (strikes_ >= (low_pass_only_ && fast ? 20 : 2)) {
+    low_pass_only_ = !low_pass_only_;
     strikes_ = 0;
   }
   last_energy_ = energy_;
@@ -63,20 +63,21 @@ void PassivityGuard::update(double displacement, double force, double compliance
 
   const bool loud = swings_[0] > tolerance * tolerance + 3 * background_ + commanded * commanded;
   watch_ringing(swing[0], swings_[0] > tolerance * tolerance);
-  rattling_for_ -= period;
-  if (oscillation_.update(swing[0], 2 * tolerance, kLongestRattle, period))
-    rattling_for_ = kRattlePause;
+  limit_cycle_time_ -= period;
+  if (oscillation_.update(swing[0], 2 * tolerance, kLongestHalfCycle, period))
+    limit_cycle_time_ = kLimitCycleMemory;
 
-  const double stored = share_ * compliance * swings_[0], work = std::sqrt(swings_.prod());
+  const double stored = fraction_ * compliance * swings_[0], work = std::sqrt(swings_.prod());
   if (loud && stored > kExcess * work) {
-    if (calm_ > kSameEvent) ceiling_ = std::max(share_ * std::sqrt(work / stored), kLeastShare);
-    share_ = std::max(share_ * work / stored, kLeastShare);
+    if (calm_ > kSameEvent)
+      ceiling_ = std::max(fraction_ * std::sqrt(work / stored), kLeastFraction);
+    fraction_ = std::max(fraction_ * work / stored, kLeastFraction);
     calm_ = 0;
   }
   // A bump in the surface looks the same, so the gains return, though only half way, on a log
   // scale.
   ceiling_ = std::min(1.0, ceiling_ * (1 + kCeilingRecovery * period));
-  if (calm_ > kSameEvent) share_ = std::min(ceiling_, share_ * (1 + kRecovery * period));
+  if (calm_ > kSameEvent) fraction_ = std::min(ceiling_, fraction_ * (1 + kRecovery * period));
 }
 
 }  // namespace opspace

@@ -19,18 +19,18 @@ class PassivityGuard {
   /// Forgets the vibration too.
   void reset(double force);
   /// Lifts the back-off, for a new estimate.
-  void trust() { share_ = ceiling_ = 1; }
+  void trust() { fraction_ = ceiling_ = 1; }
   /// Call in every tick, in contact or not. Swings below `tolerance` (RMS) are let pass,
   /// and so are those below a `commanded` change that is under way.
   void update(double displacement, double force, double compliance, double tolerance,
               double commanded, double pole, double period);
 
-  /// The share of the estimated compliance that may be used.
-  double share() const { return share_; }
+  /// The fraction of the estimated compliance that may be used.
+  double gain_fraction() const { return fraction_; }
   /// Whether to feed back only what is slow.
-  bool muffled() const { return muffled_; }
+  bool low_pass_only() const { return low_pass_only_; }
   /// Whether the force has lately swung to and fro: no joint can then be sticking.
-  bool rattling() const { return rattling_for_ > 0; }
+  bool limit_cycle() const { return limit_cycle_time_ > 0; }
   /// The RMS of the steady noise and vibration in the force.
   double vibration() const;
 
@@ -40,12 +40,12 @@ class PassivityGuard {
   Eigen::Matrix2d trends_ = Eigen::Matrix2d::Zero();  // Rows: force, position.
   Eigen::Vector2d swings_ = Eigen::Vector2d::Zero();  // Their mean squares.
   double background_ = 0, age_ = 0, calm_ = 0;
-  double share_ = 1, ceiling_ = 1;
+  double fraction_ = 1, ceiling_ = 1;
   double last_swing_ = 0, energy_ = 0, roughness_ = 0, last_energy_ = 0;
   OscillationDetector oscillation_;
-  double rattling_for_ = 0;
+  double limit_cycle_time_ = 0;
   int ticks_ = 0, strikes_ = 0;
-  bool muffled_ = false;
+  bool low_pass_only_ = false;
 };
 
 }  // namespace opspace

@@ -79,9 +79,9 @@ class Tracking {
     double most = cap(half, max_speed);
     if (most * outcome.stopping_time > reach) most = reach / outcome.stopping_time;
     Eigen::Array3d bandwidth = bandwidths(half);
-    // A gain schedule, complete at an eighth of `max_lead`. An obstacle is no shove to resist.
+    // A gain schedule, from 1/16 to 3/16 of `max_lead`. An obstacle is no shove to resist.
     if (stiffening_ > 1 && !outcome.blocked()) {
-      const double large = 8 * error.norm() / max_lead(half, max_speed);
+      const double large = 8 * error.norm() / max_lead(half, max_speed) - 0.5;
       bandwidth *= 1 + (stiffening_ - 1) * smoothstep(large);
     }
     const Eigen::Array3d stiff = bandwidth / damping_ratio_;

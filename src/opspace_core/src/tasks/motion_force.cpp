@@ -1,6 +1,7 @@
 // Unified motion and force control of one frame (Khatib 1993, section 4; Jamisola et al. 2002).
 #include <array>
 
+#include "force/accommodation.hpp"
 #include "force/force_axis.hpp"
 #include "force/sliding_load.hpp"
 #include "opspace/rotations.hpp"
@@ -30,6 +31,7 @@ class MotionForce : public Task {
     tracking_.declare(setup, true);
     trajectory_.declare(setup);
     declare_force_control(setup);
+    declare_compliance(setup);
 
     setup.signal("phase", &phase_, 1, "", "The furthest that any pressing axis has come.",
                  {"free", "approach", "impact", "contact"});
@@ -57,6 +59,7 @@ class MotionForce : public Task {
     state.dynamics.frame_state(motion_frame_, motion_);
     trajectory_.reset(motion_.pose, motion_.twist);
     for (ForceAxis& axis : axes_) axis.release();
+    accommodation_.stop();
     last_force_pose_ = state.dynamics.pose(force_frame_);
     target_ = lag_ = reference_wrench_ = Vector6::Zero();
     write_pose(motion_.pose, reference_pose_.data());
@@ -83,7 +86,8 @@ class MotionForce : public Task {
     const Matrix3 to_task = task_axes().transpose();
     give_up_out_of_reach(state.period);
     release_unwanted_axes();
-    const PoseReference& reference = trajectory_.advance(state.period, lag_);
+    PoseReference reference = trajectory_.advance(state.period, lag_);
+    if (accommodation_.active()) reference = comply(state, intent, reference);
     write_pose(reference.pose, reference_pose_.data());
     settled_ = trajectory_.settled() && outcome().slowdown == 0;
 
@@ -131,6 +135,10 @@ class MotionForce : public Task {
     setup.number("contact_radius", radius_, kPositive, "m",
                  "Radius of the pad, or more. Under `admittance`, moments take their compliance "
                  "from the force's and from this.");
+    contact_bandwidth_ = setup.settings.rate / 2;
+    setup.number("contact_bandwidth", contact_bandwidth_, {0, contact_bandwidth_, true}, "rad/s",
+                 "Along a force axis, `bandwidth` is held to this. A hard surface raises the "
+                 "gears' resonance, which then bears less feedback than in free space.");
     in_root_ = setup.choice("axes", {"frame", "root"}, 0,
                             "Whose axes the task frame has: those of `force_frame`, which turn "
                             "with the tool, or the root frame's.") == 1;
@@ -144,8 +152,62 @@ class MotionForce : public Task {
     faults_ = ForceAxis::declare_faults(setup);
   }
 
+  void declare_compliance(const Setup& setup) {
+    accommodation_.declare(setup);
+    setup.request(
+        "comply", {0, Accommodation::kValues},
+        "Give way on top of the pose target. A compliance frame's pose in `frame`; in "
+        "that frame a wrench to exert and six admittances; then, each linear and angular, "
+        "the top speed, the dead band and the hardest contact. No values: hold still.",
+        [this](Values values) { return set_compliance(values); });
+  }
+
+  Refusal set_compliance(Values values) {
+    if (values.size() == 0) {
+      if (accommodation_.active()) trajectory_.reset(motion_.pose, motion_.twist);
+      accommodation_.stop();
+      return nullptr;
+    }
+    if (sensor_ < 0) return "compliance needs a sensor: configure 'force_sensor.frame'";
+    if (!target_.isZero(0) || (complies_ && selected_))
+      return "the force axes are in use: set the wrench to zero, and leave 'zero_force' off";
+    if (values.segment<3>(7).norm() >= sensor(sensor_).max_force() ||
+        values.segment<3>(10).norm() >= sensor(sensor_).max_moment())
+      return "the wrench reaches the sensor's 'max_force' or 'max_moment'";
+    return accommodation_.start(values);
+  }
+
+  PoseReference comply(const State& state, Intent& intent, const PoseReference& reference) {
+    const ForceSensor& force = sensor(sensor_);
+    const Pose frame = accommodation_.frame(motion_.pose);
+    Accommodation::Arm arm{
+        servo_,       state.lag + force.lag(), tracking_.bandwidth(0), tracking_.damping(), lag_,
+        motion_.twist};
+    for (int i = 0; i < 6; ++i) {
+      const Vector3 axis = frame.rotation.col(i % 3);
+      Vector6 unit;  // A unit wrench along that axis, taken at `frame`.
+      if (i < 3)
+        unit << axis, (frame.position - motion_.pose.position).cross(axis);
+      else
+        unit << Vector3::Zero(), axis;
+      const JointVector row = motion_.jacobian.transpose().lazyProduct(unit);
+      if (i < 3) intent.feed_forward += accommodation_.borne()[i] * row;
+      arm.stiction[i] = state.stiction_along(row.transpose());
+      arm.spring[i] = effective_mass(row.transpose()) * std::pow(tracking_.bandwidth(i), 2);
+    }
+    intent.use_sensor(sensor_, true);
+    intent.integrating = true;
+    intent.contact +=
+        motion_.jacobian.transpose().lazyProduct(force.unfiltered_wrench(motion_.pose.position));
+    if (accommodation_.oscillates())
+      intent.raise(faults_[static_cast<int>(ForceAxis::Trouble::kOscillation)]);
+    return accommodation_.advance(reference, motion_.pose, force.wrench(frame.position), arm,
+                                  trajectory_, state.period);
+  }
+
   Refusal set_wrench(Values values) {
     if (!values.isZero(0)) {
+      if (accommodation_.active()) return "the task complies: end that first";
       if (sensor_ < 0) return "force control needs a sensor: configure 'force_sensor.frame'";
       if (!selected_) return "the task has no 'force_axes'";
       if (values.head<3>().norm() >= sensor(sensor_).max_force() ||
@@ -171,7 +233,8 @@ class MotionForce : public Task {
   // A task on the whole pose stops where it is, as it leaves the tasks below no wrist to fight
   // over.
   void give_up_out_of_reach(double period) {
-    if (progress_.stalled(motion_, engaged_ ? Vector6::Zero() : lag_, trajectory_.max_lead(),
+    const bool yields = engaged_ || accommodation_.active();
+    if (progress_.stalled(motion_, yields ? Vector6::Zero() : lag_, trajectory_.max_lead(),
                           outcome(), trajectory_.settled(), period))
       trajectory_.give_up(motion_.pose, motion_.pose);
   }
@@ -245,9 +308,10 @@ class MotionForce : public Task {
                             i >= 3 && stiffness_ > 0 ? 1 / (stiffness_ * radius_ * radius_) : 0};
       const MotionLimits& limits =
           i < 3 ? trajectory_.linear_limits() : trajectory_.angular_limits();
-      const AxisDemand demand = axis.update(
-          target_[i], in_contact, along, settings_[i / 3],
-          {tracking_.bandwidth(i), tracking_.damping_ratio(), limits.acceleration}, state.period);
+      const AxisDemand demand = axis.update(target_[i], in_contact, along, settings_[i / 3],
+                                            {std::min(tracking_.bandwidth(i), contact_bandwidth_),
+                                             tracking_.damping_ratio(), limits.acceleration},
+                                            state.period);
       rows_.acceleration[i] = demand.acceleration - bias[i];
       rows_.progress[i] = 0;  // A limit may slow the path, but not the press.
       feed_forward[i] = demand.feed_forward;
@@ -266,7 +330,7 @@ class MotionForce : public Task {
 
   int motion_frame_ = 0, force_frame_ = 0, sensor_ = -1;
   unsigned selected_ = 0;
-  double length_, radius_ = 0.05;
+  double length_, radius_ = 0.05, contact_bandwidth_ = 0;
   bool servo_, in_root_ = false, complies_ = false;
   PoseWatch watch_;
   std::array<ForceAxisSettings, 2> settings_{ForceAxisSettings::for_forces(),
@@ -276,6 +340,7 @@ class MotionForce : public Task {
   Tracking tracking_;
   PoseTrajectory trajectory_;
   SlidingLoad sliding_;
+  Accommodation accommodation_;
   Progress progress_;
   std::array<ForceAxis, 6> axes_;
   FrameState motion_, separate_point_;

@@ -24,7 +24,7 @@ void Task::declare_singularity(const Setup& setup) const {
 }
 
 TaskStack::TaskStack(const Setup& setup, const State& state)
-    : settings_(setup.settings), hold_(setup.section("limits")) {
+    : settings_(setup.settings), faults_(setup.faults()), hold_(setup.section("limits")) {
   names_ = setup.names("tasks", {}, "The tasks' sections, highest priority first.");
   if (names_.empty()) {
     if (!setup.has("tasks")) setup.text("tasks", {}, "List the tasks, highest priority first.");
@@ -106,6 +106,7 @@ void TaskStack::start_hold(const State& state, int fault) {
     loaded &= ~task->keep_hold(intent_);
   }
   hold_.reset(state);
+  hold_.soften(settings_.takes_efforts() && faults_[fault].reaction == Reaction::kSoften);
   hold_.retreat().start(state, loaded, contact);
   holding_ = true;
 }

@@ -36,6 +36,7 @@ class TaskStack {
   void steer_base(const State& state);
 
   const Settings& settings_;
+  const std::vector<Fault>& faults_;
   std::vector<std::string> names_;
   std::vector<std::unique_ptr<Task>> tasks_;
   Hold hold_;

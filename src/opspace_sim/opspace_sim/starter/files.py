@@ -46,10 +46,16 @@ def _name(name: str) -> str:
     return _yaml([name])[1:-1]
 
 
+def _lag(source: Source) -> float:
+    """Of an effort drive, as the controller assumes it."""
+    return 0.003 + 3 / source.rate
+
+
 def _bandwidth(source: Source) -> float:
     """Late feedback rings an arm's gears, so on an effort drive the lag sets the bandwidth."""
-    lag = 0.003 + 3 / source.rate  # As the controller assumes it.
-    return min(20.0, 0.162 / lag) if source.drive == "effort" else min(30.0, source.rate / 10)
+    if source.drive == "effort":
+        return min(24.0, 0.205 / _lag(source))
+    return min(30.0, source.rate / 10)
 
 
 def _motion_gains(source: Source) -> Iterator[str]:
@@ -58,14 +64,16 @@ def _motion_gains(source: Source) -> Iterator[str]:
         yield f"bandwidth: {bandwidth:.1f} # rad/s; keep it under a tenth of the rate"
         return
     yield "# In rad/s. The wrist's inertia is mostly its rotors', so it can take more than the arm."
-    yield f"bandwidth: {_numbers([bandwidth] * 3 + [1.25 * bandwidth] * 3, 1)}"
-    yield "damping_ratio: 0.38 # more, fed back late, rings the gears"
-    yield "stiffening: 1.5 # times that bandwidth against a shove"
+    yield f"bandwidth: {_numbers([bandwidth] * 3 + [1.35 * bandwidth] * 3, 1)}"
+    yield f"contact_bandwidth: {0.75 * bandwidth:.1f} # rad/s along a force axis"
+    yield "damping_ratio: 0.44 # more, fed back late, rings the gears"
+    yield "stiffening: 1.2 # times that bandwidth against a shove"
     yield "coupling_bandwidth: 2.0 # rad/s up to which sliding friction is fed forward"
 
 
 def _observer(source: Source, plan: Plan) -> Iterator[str]:
     yield f"  bandwidth: {_bandwidth(source) / 7:.1f} # rad/s; it cancels errors of the model"
+    yield f"  velocity_notch: {1 / _lag(source):.0f} # rad/s; it keeps late damping off the gears"
     limits = source.joint_numbers("limit", "effort")
     dry = source.joint_numbers("dynamics", "friction")
     shares = [each / limit for each, limit in zip(dry, limits, strict=True) if limit > 0]
@@ -106,6 +114,12 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
         yield "  gain: 0.45 # the fraction that is compensated, since the figures may be far off"
         yield "  lookahead: 0.04 # s; with the next key, it helps joints that stick to start"
         yield "  at_rest: 1.0"
+        yield f"  slip_damping: {0.5 / _lag(source):.0f} # 1/s, against stick-slip"
+    yield "\nbump: # Contact that no task expects is a fault, and the arm gives way."
+    bump = 3 * plan.force * max(1.0, plan.mass / _HEAVY)  # A heavy arm's model errs by more.
+    yield f"  force: {bump:.1f} # N"
+    if source.drive == "effort":
+        yield f"  shove: {8 / 3 * bump:.1f} # N that it withstands for a second, standing still"
     if source.sensor_interface is None:
         yield "\nros:"
         yield "  # The <ros2_control> block has no force sensor, so a topic stands in."

@@ -37,6 +37,8 @@ CHANGES = {
     "load_cell_stale": "Check the load cell's connection, or raise `torque_loops.timeout`.",
     "no_contact": "Start nearer to the surface, check the sign and the axis of the wrench target, "
     "or raise `approach_distance`.",
+    "bump": "Clear the arm's way. If it touched nothing, tare the sensor, declare the payload, run "
+    "`opspace commission`, or raise `bump.force`.",
     "non_finite": "Look for an extreme reading or parameter. Without one this is a defect of "
     "opspace: report it with this log.",
     "oscillation": _STABILISE,

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from opspace.config import load_config
 from opspace.sequence import Abort, Outcome, Status
-from opspace.skills import Plan, Progress, insert, supervise
+from opspace.skills import Peg, Plan, Progress, insert, supervise
 from opspace_ros.actions import Action, Job, serve_actions
 from opspace_ros.move_to_pose_server import MOVE_TO_POSE
 from opspace_ros.remote import RemoteController
@@ -21,13 +22,23 @@ _GOAL_KEYS = [
     "timeout",
     "max_attempts",
 ]
+_PEG_KEYS = {"search_radius": "uncertainty", "search_angle": "angle_uncertainty"}
+
+
+def _plan(path: str, goal: Any) -> Peg | Plan:
+    """The file's plan, which is a peg's if it gives a diameter, with the goal's changes."""
+    changes = {key: getattr(goal, key) for key in _GOAL_KEYS if getattr(goal, key)}
+    if "diameter" not in load_config(path):
+        return replace(Plan.load(path), **changes)
+    if goal.guided or goal.slide:
+        raise Abort("refused", "a peg's plan takes neither 'guided' nor 'slide'")
+    return replace(Peg.load(path), **{_PEG_KEYS.get(k, k): value for k, value in changes.items()})
 
 
 def _begin(controller: RemoteController, goal: Any, settings: Mapping[str, Any]) -> Job:
     if not settings["plan"]:
         raise Abort("refused", "the parameter insert.plan must name a plan file")
-    changes = {key: getattr(goal, key) for key in _GOAL_KEYS if getattr(goal, key)}
-    plan = replace(Plan.load(str(settings["plan"])), **changes)
+    plan = _plan(str(settings["plan"]), goal)
     progress, start = Progress(), controller.time
 
     def feedback(status: Status) -> dict[str, Any]:
@@ -43,8 +54,9 @@ def _begin(controller: RemoteController, goal: Any, settings: Mapping[str, Any])
             "duration": controller.time - start,
         }
 
-    sequence = supervise if goal.guided else insert
-    return Job(sequence(controller, plan, progress), feedback, result)
+    if goal.guided and isinstance(plan, Plan):
+        return Job(supervise(controller, plan, progress), feedback, result)
+    return Job(insert(controller, plan, progress), feedback, result)
 
 
 INSERT = Action("insert", Insert, _begin, {"plan": ""})

@@ -46,12 +46,19 @@ def assert_backed_out(cell, trace):
     assert verdict(cell.fixture, trace).peak_force < cell.plan.max_force
 
 
-def test_a_peg_that_lands_in_the_hole_goes_back_to_find_the_surface():
-    outcome, progress, trace = attempt(HOLE, (0, 0, -0.01))
+def test_a_peg_that_lands_in_the_hole_measures_its_depth_and_searches_for_nothing():
+    outcome, progress, trace = attempt(HOLE, (0, 0, -0.01), max_attempts=1)
     assert outcome.success and verdict(HOLE.fixture, trace).inserted
-    assert progress.attempt == 2
+    assert not trace.during("search").any()
     assert progress.depth == pytest.approx(0.025, abs=5e-4)
     assert np.abs(contact_force(trace)[-1]).max() < 2
+
+
+def test_a_peg_that_drops_far_onto_an_obstruction_is_not_seated():
+    cell = with_solids(HOLE, [*HOLE.fixture.solids, box((-0.1, 0.1), (-0.1, 0.1), (0.015, 0.03))])
+    outcome, _, trace = attempt(cell, (0, 0, -0.015), max_attempts=1)
+    assert outcome.cause == "jam" and "15.1 mm deep" in outcome.message
+    assert_backed_out(cell, trace)
 
 
 def test_an_obstructed_hole_is_retried_and_then_given_up():

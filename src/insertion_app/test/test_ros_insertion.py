@@ -86,6 +86,17 @@ def test_an_unaided_goal_locks_the_lugs(session):
     assert {"approach", "search", "slide", "check"} <= {each.phase for each in goal.feedback}
 
 
+def test_a_pegs_plan_is_served_on_a_position_driven_arm():
+    with closing(Session()) as own:
+        own.start("opspace_ros.simulator", "peg-insertion", "--set", "experiment.robot=ur-position")
+        server = [f"insert.plan:={PLAN.with_name('peg.yaml')}", "state_timeout:=60"]
+        own.start("insertion_app.insert_server", parameters=server)
+        own.connect()
+        assert insert(own, slide=0.01).finish().cause == "refused"
+        result = insert(own, search_radius=0.0025).finish()
+    assert result.success and result.depth == pytest.approx(0.02, abs=5e-4), result.message
+
+
 @pytest.mark.parametrize("robot", ["adept_two_lug", "adept_peg", "heavylift"])
 def test_a_goal_under_controller_manager_seats_the_lugs_in_the_plant(robot, tmp_path):
     require_ros2_control("insertion_app", "opspace_controllers", "opspace_hardware")

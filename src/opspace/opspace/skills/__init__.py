@@ -2,22 +2,32 @@
 
 from opspace.paths import follow
 from opspace.sequence import move_to_pose
+from opspace.skills.compliance import Compliance
+from opspace.skills.guiding import guide, record, replay
 from opspace.skills.insertion.guided import supervise
+from opspace.skills.insertion.peg_plan import Peg
 from opspace.skills.insertion.plan import Plan
 from opspace.skills.insertion.sequence import Progress, insert
 from opspace.skills.polishing import polish
 from opspace.skills.pressing import STANDOFF, backed_off, press, retract, touch
+from opspace.skills.recording import Recording
 
 __all__ = [
     "STANDOFF",
+    "Compliance",
+    "Peg",
     "Plan",
     "Progress",
+    "Recording",
     "backed_off",
     "follow",
+    "guide",
     "insert",
     "move_to_pose",
     "polish",
     "press",
+    "record",
+    "replay",
     "retract",
     "supervise",
     "touch",

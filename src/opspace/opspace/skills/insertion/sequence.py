@@ -6,38 +6,33 @@ The sequence knows the payload's lugs and what the controller measures, and noth
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from opspace.handles import GuidedTask
 from opspace.sequence import LATENCY, Abort, Link, Status, Steps, wait
 from opspace.skills.insertion.hand import Hand
+from opspace.skills.insertion.peg import insert_peg
+from opspace.skills.insertion.peg_plan import Peg
 from opspace.skills.insertion.plan import Plan
+from opspace.skills.insertion.progress import Progress
 from opspace.skills.insertion.spiral import spiral
 
 _RETRIED = ("jam", "not_found")
 _BACKED_OUT = (*_RETRIED, "no_contact", "force_limit", "timeout")
 
 
-@dataclass
-class Progress:
-    """How far an insertion has come. The sequence keeps it up to date, also when it aborts."""
-
-    attempt: int = 0
-    depth: float = 0.0  # m below the surface that was touched
-    slide: float = 0.0  # m along the slot
-    force: float = 0.0  # N, measured
-    peak_force: float = 0.0
-
-
-def insert(link: Link, plan: Plan, progress: Progress | None = None) -> Steps:
+def insert(link: Link, plan: Peg | Plan, progress: Progress | None = None) -> Steps:
     """Insert a payload that hangs free before its fixture. Returns the `Progress`.
 
-    When the insertion itself fails, the payload is first backed out to the height of its start.
-    On a cancel, a fault or a lost controller, the hand lets go at once.
+    A `Peg` needs a `motion_force` task, and a `Plan` a `guided` one. When the insertion itself
+    fails, the payload is first backed out. On a cancel it is let go where it is.
     """
     progress = progress or Progress()
+    if isinstance(plan, Peg):
+        return (yield from insert_peg(link, plan, progress))
+    if not isinstance(plan, Plan):
+        raise Abort("refused", f"the plan must be a Peg or a Plan, not {type(plan).__name__}")
     yield from enter_insertion_mode(link, plan)
     steps = Insertion(link, plan, progress)
     try:
@@ -89,12 +84,15 @@ class Insertion:
                     raise
 
     def attempt(self) -> Steps:
-        # A lug that lands in its opening never feels the surface, so its depth cannot be known and
-        # the attempt fails. Each retry therefore lands somewhere else.
+        # Lugs that land in their openings never feel the surface, so their depth cannot be known
+        # and the attempt fails. Each retry therefore lands somewhere else.
         retry = self.progress.attempt - 1
         shift = self.plan.retry_shift * math.ceil(retry / 2) * (-1) ** retry
         yield from self.touch(shift)
-        yield from self.search(abs(shift))
+        if (yield from self.dropped_in()):
+            yield from self.sound()
+        else:
+            yield from self.search(abs(shift))
         if len(self.plan.tips) > 1:
             yield from self.align()
         yield from self.seat()
@@ -118,6 +116,43 @@ class Insertion:
             yield from self._step("approach")
         hand.anchor()
         self._touched = True
+
+    def dropped_in(self) -> Steps:
+        """Whether a peg has landed inside its hole: it went far enough, and cannot be slid."""
+        hand, plan = self.hand, self.plan
+        if len(plan.tips) > 1 or plan.slide > 0 or -hand.locate(self._start)[2] < plan.depth:
+            return False
+
+        def slid() -> bool:
+            return math.hypot(*hand.position[:2]) > plan.search_pitch or self._all_caught()
+
+        side = 0.6 * min(plan.press_force, plan.side_force)
+        yield from self._push_until("probe", slid, side / 3, side)
+        return not slid()
+
+    def sound(self) -> Steps:
+        """Touch the surface beside a peg's hole, and return to it.
+
+        Only that tells a seated peg from one on an obstruction, or in a hole that is too shallow.
+        """
+        hand, plan = self.hand, self.plan
+        yield from self._push_until("probe", lambda: False, plan.press_force / 4)
+        hole = hand.root_position
+        yield from self.back_off()
+        yield from self.touch(plan.retry_shift)
+        target = np.array([*hand.locate(hole)[:2], 0.0])
+        hand.watch()
+        while math.dist(hand.position[:2], target[:2]) > plan.search_pitch / 4 and not hand.stopped:
+            lift = plan.press_force / 4 if hand.position[2] > -plan.catch_depth else 0.0
+            hand.push(-lift, rates=hand.toward(target))
+            yield from self._step("return")
+        hand.watch()
+        while not self._all_caught() and not hand.stopped:
+            hand.push(plan.press_force, rates=hand.toward(target))
+            yield from self._step("return")
+        if not self._all_caught():  # It has come down on the surface.
+            hand.anchor()
+            yield from self.search()
 
     def search(self, extra_radius: float = 0.0) -> Steps:
         """Slide over the surface in a spiral until a lug drops."""

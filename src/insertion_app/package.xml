@@ -14,6 +14,7 @@
   <exec_depend>opspace_msgs</exec_depend>
   <exec_depend>opspace_ros</exec_depend>
   <exec_depend>opspace_sim</exec_depend>
+  <exec_depend>puma560_description</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
 

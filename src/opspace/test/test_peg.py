@@ -156,7 +156,7 @@ def test_a_bad_peg_is_refused(changes, words):
 
 def test_the_campaign_allows_two_clean_misses_in_a_hundred_and_nothing_worse():
     robot = {"experiment.robot": "ur-position"}
-    hit = run_experiment("peg-insertion", 1, robot)[0]
+    hit = run_experiment("peg-insertion", 1)[0]
     miss = run_experiment("peg-insertion", 1, robot | {"experiment.shallower": 0.02})[0]
     assert hit["passed"] and not miss["passed"] and not judge_trials([hit] * 98 + [miss] * 2)
     assert "97 of 100" in judge_trials([hit] * 97 + [miss] * 3)[0]

@@ -1,16 +1,22 @@
 """A peg into its hole, on a twin or on your own robot, with the files that `init` writes."""
 
 import math
+import tempfile
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 from opspace.log import Curve, Plot
+from opspace.packages import share_directory
 from opspace.skills import Peg, insert
 from opspace_sim.envelope.subjects import TWINS, Subject, folder_subject, twin_subject
 from opspace_sim.hole import Hole
+from opspace_sim.starter.command import plan_for
+from opspace_sim.starter.files import starter_files
+from opspace_sim.starter.source import COPY, Choices, read_source
 from scipy.spatial.transform import Rotation
 
 from opspace_sim import Experiment, Metric, Run, SimulationError, Trace, Trial, register
@@ -21,7 +27,7 @@ _RATE, _MEDIAN_TIME = 0.98, 8.0
 _START = 0.01  # m before the plate, as it is thought to lie
 _GAVE_UP = ("jam", "not_found", "no_contact", "no_bottom")
 SETTINGS = {
-    "robot": "franka",
+    "robot": "puma560",
     "diameter": 0.02,
     "length": 0.05,
     "square": False,
@@ -88,11 +94,27 @@ def _review(trace: Trace) -> list[Plot]:
     ]
 
 
+@cache
+def _puma() -> Subject:
+    """The PUMA on a position drive. Unlike the twins, it needs no optional package."""
+    urdf = share_directory("puma560_description") / "urdf/puma560.urdf.xacro"
+    source = read_source(urdf, "pad", {}, False, Choices("position", 500.0, None))
+    plan = plan_for(source, (0, -0.8, 3.0, 0, 0.94, 0))
+    with tempfile.TemporaryDirectory() as folder:
+        for file, text in starter_files(source, plan, COPY).items():
+            (Path(folder) / file).write_text(text, encoding="utf-8")
+        return folder_subject(folder)
+
+
+def _other(name: str) -> Subject:
+    return twin_subject(name) if name in TWINS else folder_subject(name)
+
+
 def _runs(trial: Trial) -> list[Run]:
     name = trial.settings["robot"]
     if not 0 <= trial.settings["length"] <= 1:
         raise SimulationError("experiment.length must be from 0 to 1 m")
-    subject = twin_subject(name) if name in TWINS else folder_subject(name)
+    subject = _puma() if name == "puma560" else _other(name)
     peg, hole = scene(subject, trial.seed, trial.settings)
     longest = 10.0 * (len(peg.aims) + 1) * max(1.0, peg.depth / 0.02)
     return [

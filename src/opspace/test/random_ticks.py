@@ -89,6 +89,7 @@ def random_controller(random, kind, drive):
             "observer": {
                 "velocity": str(random.choice(["measured", "encoders"])),
                 "velocity_notch": 150.0 * (size % 2),
+                "roll_off": 40.0 * (size % 2),
             },
             "friction": {"static": 1.0, "viscous": 0.2, "slip_damping": 50.0 * (size % 2)},
             **({"bump": {"force": 30.0 if size < 6 else 3e3}} if size % 3 == 0 else {}),

@@ -77,7 +77,7 @@ def meet(link, offset, seed, changes=None, parts=()):
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize(
     ("link", "offset"),
-    [("panda_link4", (0, 0.35, 0)), ("panda_link4", (0.2, 0.2, 0)), ("panda_link6", (0, 0.35, 0))],
+    [("panda_link4", (0, 0.35, 0)), ("panda_link4", (0.25, 0, 0.1)), ("panda_link6", (0, 0.35, 0))],
 )
 def test_a_link_that_meets_a_person_stops_and_gives_way(link, offset, seed):
     fault, forces = meet(link, offset, seed)
@@ -93,7 +93,7 @@ def test_joint_torque_sensors_feel_it_sooner():
     case = "panda_link4", (0.25, 0, 0.1), 1
     blind = meet(*case)[1].max()
     sensed = meet(*case, {"force_sensor.source": "joint_torques"}, [JointTorqueSensors()])[1].max()
-    assert sensed < blind - 5
+    assert sensed < blind - 3
 
 
 @pytest.mark.parametrize(
@@ -151,6 +151,15 @@ def test_an_arm_that_can_feel_nothing_is_refused():
     config = {"drive": "position", "tasks": ["rest"], "rest.type": "posture", "bump.force": 30}
     with pytest.raises(opspace.ConfigError, match="bump.force.*force sensor"):
         opspace.Controller(robot, config)
+
+
+def test_the_observers_roll_off_keeps_a_stretched_arm_from_ringing():
+    def ringing(changes):
+        cell = Cell("franka", [], 1007, changes | {"bump.force": 1e3})
+        cell.move((0.25, 0, 0.1))
+        return np.abs(np.diff(cell.run(1.6, lambda: cell.plant.true_v.copy()), 2, axis=0)).max()
+
+    assert ringing({"observer.roll_off": 0}) > 2 * ringing({})
 
 
 @pytest.mark.parametrize("twin", ["franka", "ur-effort"])

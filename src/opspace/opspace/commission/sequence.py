@@ -58,7 +58,7 @@ def perform(link: Link, read: Reader, plan: Plan, done: Performance) -> Steps:
     gentle = {key: np.minimum(value, BANDWIDTH) for key, value in gains.items()}
     if loops:  # At so low a bandwidth, all the damping is needed and does no harm.
         gentle |= {f"{plan.task}.damping_ratio": 1.0, f"{plan.task}.stiffening": 1.0}
-        gentle |= {"observer.bandwidth": BANDWIDTH, **_FRICTION}
+        gentle |= {"observer.bandwidth": BANDWIDTH, "observer.roll_off": 0.0, **_FRICTION}
         gains = {key: plan.settings[key] for key in gentle}
     try:
         for key, value in gentle.items():

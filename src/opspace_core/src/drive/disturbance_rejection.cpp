@@ -19,15 +19,21 @@ DisturbanceRejection::DisturbanceRejection(const Setup& setup, const JointVector
   section.number("speed_gate", speed_gate_, kNonNegative, "rad/s",
                  "Above this joint speed the estimate slows down; 0 for never. The default is 0 if "
                  "every joint has a `motor_inertia`, and 0.05 if not.");
-  compensation_ = ungated_ = JointVector::Zero(setup.model.size());
+  section.number("roll_off", roll_off_, {0, settings_.rate}, "rad/s",
+                 "A second low-pass on the observer, which far above its bandwidth is a velocity "
+                 "feedback that can ring the gears; 0 for none.");
+  compensation_ = ungated_ = disturbance_ = JointVector::Zero(setup.model.size());
   section.signal("effort", compensation_.data(), setup.model.size(), "N m or N",
                  "What is added to cancel the disturbance.");
-  setup.remember(ungated_);
+  setup.remember(ungated_, disturbance_);
 }
 
 const JointVector& DisturbanceRejection::update(const State& state, const Intent& intent) {
   constexpr double kFadeRate = 10;                 // 1/s
   constexpr double kStill = 0.01, kMoving = 0.03;  // rad/s
+  if (roll_off_ > 0)
+    disturbance_ += smoothing(roll_off_, state.period) * (state.disturbance - disturbance_);
+  const JointVector& disturbance = roll_off_ > 0 ? disturbance_ : state.disturbance;
   if (excluded_ || bandwidth_ == 0 || faults_[intent.fault].reaction != Reaction::kHold) {
     compensation_ *= 1 - smoothing(kFadeRate, state.period);
     return compensation_;
@@ -42,9 +48,9 @@ const JointVector& DisturbanceRejection::update(const State& state, const Intent
     const double awake =
         intent.integrating ? smoothstep((state.recent_speed[i] - kStill) / (kMoving - kStill)) : 1;
     compensation_[i] -=
-        smoothing(awake * bandwidth, state.period) * (state.disturbance[i] + compensation_[i]);
+        smoothing(awake * bandwidth, state.period) * (disturbance[i] + compensation_[i]);
     if (speed_gate_ > 0)
-      shed_excess(i, state.disturbance[i], awake * (bandwidth_ - bandwidth), state.period);
+      shed_excess(i, disturbance[i], awake * (bandwidth_ - bandwidth), state.period);
     const double allowed = max_fraction_ * settings_.effort_limit[i];
     if (fraction * std::abs(compensation_[i]) > allowed)
       fraction = allowed / std::abs(compensation_[i]);

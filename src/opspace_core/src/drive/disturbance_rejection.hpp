@@ -9,7 +9,9 @@ class DisturbanceRejection {
  public:
   DisturbanceRejection(const Setup& setup, const JointVector& motor_inertia, bool excluded);
 
-  void reset() { compensation_ = ungated_ = JointVector::Zero(compensation_.size()); }
+  void reset() {
+    disturbance_ = compensation_ = ungated_ = JointVector::Zero(compensation_.size());
+  }
   /// The effort to add. In a fault it stays as it is, or fades if it may be pushing on something.
   const JointVector& update(const State& state, const Intent& intent);
 
@@ -20,7 +22,8 @@ class DisturbanceRejection {
   const std::vector<Fault>& faults_;
   bool excluded_;
   double bandwidth_ = 15, speed_gate_ = 0, max_fraction_ = 0.15;
-  JointVector compensation_, ungated_;
+  JointVector compensation_, ungated_, disturbance_;
+  double roll_off_ = 0;
 };
 
 }  // namespace opspace

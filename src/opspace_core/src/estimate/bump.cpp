@@ -11,7 +11,7 @@ constexpr double kTouch = 0.3;       // Of the limit: the force at which a conta
 constexpr double kShortLever = 0.1;  // Of the model's length.
 
 double bump_smoothing(const State& state) {
-  constexpr double kBandwidth = 250;  // rad/s
+  constexpr double kBandwidth = 150;  // rad/s
   return smoothing(kBandwidth, state.period);
 }
 
@@ -126,19 +126,18 @@ JointVector Bump::unexplained(const State& state, const JointVector& effort, boo
   constexpr double kRotorExcess = 3, kRotorShortfall = 0.5;         // Of the modelled one.
   constexpr double kOffsetBandwidth = 3, kVibrationBandwidth = 10;  // rad/s
   const double weight = bump_smoothing(state);
-  if (memory_.age == 0) memory_.last_velocity = state.measured_v;
+  if (memory_.age == state.period) memory_.last_velocity = state.measured_v;
   JointVector rest = low_pass(memory_.effort, effort, weight);
   const JointVector& acceleration = low_pass(
       memory_.acceleration, (state.measured_v - memory_.last_velocity) / state.period, weight);
   memory_.last_velocity = state.measured_v;
-  memory_.age += state.period;
   for (const int i : settings_.base_joints) rest[i] = 0;
   for (const int i : settings_.arm_joints) {
     double& vibration = memory_.vibration[i];
     vibration += smoothing(kVibrationBandwidth, state.period) *
                  (std::abs(memory_.effort[0][i] - rest[i]) - vibration);
     double band =
-        vibration + kMassError * state.dynamics.inertia()(i, i) * std::abs(acceleration[i]);
+        1.5 * vibration + kMassError * state.dynamics.inertia()(i, i) * std::abs(acceleration[i]);
     if (has_friction) {
       const double rotor = state.dynamics.motor_inertia[i] * std::abs(acceleration[i]);
       band += (rest[i] * acceleration[i] < 0 ? kRotorExcess : kRotorShortfall) * rotor +
@@ -195,12 +194,14 @@ int Bump::update(State& state, const Intent& intent, const JointVector& external
                  bool has_friction) {
   constexpr double kYieldSpeed = 0.1;  // m/s, at the limit's force and above.
   constexpr double kFastestJoint = 1;  // rad/s
+  memory_.age += state.period;
   Contact contact{0, JointVector::Zero(units_.size())};
   const JointVector pressing = watch_sensors(state, intent, contact);
   if (settings_.takes_efforts())
     isolate(state, unexplained(state, external + pressing, has_friction), contact);
   force_ = contact.force;
-  if (exceeds_limits(state) && intent.fault == 0) memory_.bumped = true;
+  constexpr double kSettling = 0.05;  // s after a reset, for the filters.
+  if (exceeds_limits(state) && intent.fault == 0 && memory_.age > kSettling) memory_.bumped = true;
   // A force that was there from the start is an error of the model, such as gravity added twice.
   // To give way to that would be to fall.
   constexpr double kFree = 0.1;  // s

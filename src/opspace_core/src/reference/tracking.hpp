@@ -51,9 +51,10 @@ class Tracking {
                     "Bandwidth of motion control along each axis of the task frame.");
     else
       setup.number("bandwidth", bandwidth_[0], range, "rad/s", "Bandwidth of motion control.");
-    setup.number("stiffening", stiffening_, {1, 3}, "",
-                 "Factor by which the bandwidth rises once the error is large. A geared arm can "
-                 "then resist a shove with gains that would ring it while it slides.");
+    setup.number(
+        "stiffening", stiffening_, {1, 3}, "",
+        "Factor by which the bandwidth rises once a frame is far from a reference at "
+        "rest. A geared arm can then resist a shove with gains that would ring it in motion.");
     setup.number("damping_ratio", damping_ratio_, {0.2, 1}, "",
                  "Damping ratio of motion control. Damping that comes late rings an arm's gears, "
                  "so about 0.5 suits a geared arm that takes efforts.");
@@ -82,7 +83,8 @@ class Tracking {
     // A gain schedule, from 1/16 to 3/16 of `max_lead`. An obstacle is no shove to resist.
     if (stiffening_ > 1 && !outcome.blocked()) {
       const double large = 8 * error.norm() / max_lead(half, max_speed) - 0.5;
-      bandwidth *= 1 + (stiffening_ - 1) * smoothstep(large);
+      const double at_rest = 1 - smoothstep(10 * velocity.norm() / max_speed);
+      bandwidth *= 1 + (stiffening_ - 1) * at_rest * smoothstep(large);
     }
     const Eigen::Array3d stiff = bandwidth / damping_ratio_;
     Vector3 wanted = wanted_velocity(velocity, error, stiff, most);

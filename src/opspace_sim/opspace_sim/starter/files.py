@@ -25,6 +25,8 @@ NAMES = (
 _OBSERVER_SHARE = 0.15  # The default of observer.max_share
 # m/s. On steel, a servo that lags 40 ms gains 8 N for each mm/s before it can stop.
 _APPROACH = {True: 0.003, False: 0.0015}
+# m/s. A geared arm feels a bump too late to brake much, so its speed sets the force of the blow.
+_SPEED = {True: 0.2, False: 0.25}
 _HEAVY = 25.0  # kg at the tool
 
 
@@ -74,6 +76,7 @@ def _motion_gains(source: Source) -> Iterator[str]:
 def _observer(source: Source, plan: Plan) -> Iterator[str]:
     yield f"  bandwidth: {_bandwidth(source) / 7:.1f} # rad/s; it cancels errors of the model"
     yield f"  velocity_notch: {1 / _lag(source):.0f} # rad/s; it keeps late damping off the gears"
+    yield f"  roll_off: {0.25 / _lag(source):.0f} # rad/s; it keeps the observer off them too"
     limits = source.joint_numbers("limit", "effort")
     dry = source.joint_numbers("dynamics", "friction")
     shares = [each / limit for each, limit in zip(dry, limits, strict=True) if limit > 0]
@@ -139,7 +142,7 @@ def _configuration(source: Source, plan: Plan) -> str:
         DRIVE=source.drive.ljust(24),
         JOINTS=_yaml(source.joints),
         FRAME=_name(plan.frame),
-        MAX_SPEED=f"{np.clip(0.6 * plan.robot.model.length, 0.05, 0.25):.2f}",
+        MAX_SPEED=f"{np.clip(0.6 * plan.robot.model.length, 0.05, _SPEED[source.drive == 'effort']):.2f}",
         FORCE_AXIS="f" + "xyz"[np.abs(plan.axis).argmax()],
         MORE="\n".join(_further_sections(source, plan)),
     )

@@ -133,6 +133,7 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
 
 
 def _configuration(source: Source, plan: Plan) -> str:
+    speed = np.clip(0.6 * plan.robot.model.length, 0.05, _SPEED[source.drive == "effort"])
     return fill(
         "controller.yaml",
         RATE=f"{source.rate:g}".ljust(25),
@@ -142,7 +143,7 @@ def _configuration(source: Source, plan: Plan) -> str:
         DRIVE=source.drive.ljust(24),
         JOINTS=_yaml(source.joints),
         FRAME=_name(plan.frame),
-        MAX_SPEED=f"{np.clip(0.6 * plan.robot.model.length, 0.05, _SPEED[source.drive == 'effort']):.2f}",
+        MAX_SPEED=f"{speed:.2f}",
         FORCE_AXIS="f" + "xyz"[np.abs(plan.axis).argmax()],
         MORE="\n".join(_further_sections(source, plan)),
     )

@@ -56,7 +56,7 @@ def _lag(source: Source) -> float:
 def _bandwidth(source: Source) -> float:
     """Late feedback rings an arm's gears, so on an effort drive the lag sets the bandwidth."""
     if source.drive == "effort":
-        return min(24.0, 0.205 / _lag(source))
+        return min(24.0, 0.215 / _lag(source))
     return min(30.0, source.rate / 10)
 
 
@@ -74,7 +74,7 @@ def _motion_gains(source: Source) -> Iterator[str]:
 
 
 def _observer(source: Source, plan: Plan) -> Iterator[str]:
-    yield f"  bandwidth: {_bandwidth(source) / 7:.1f} # rad/s; it cancels errors of the model"
+    yield f"  bandwidth: {_bandwidth(source) / 5.5:.1f} # rad/s; it cancels errors of the model"
     yield f"  velocity_notch: {1 / _lag(source):.0f} # rad/s; it keeps late damping off the gears"
     yield f"  roll_off: {0.25 / _lag(source):.0f} # rad/s; it keeps the observer off them too"
     limits = source.joint_numbers("limit", "effort")
@@ -114,7 +114,7 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
     if source.drive == "effort":
         yield from ("\nobserver:", *_observer(source, plan))
         yield "\nfriction:"
-        yield "  gain: 0.45 # the fraction that is compensated, since the figures may be far off"
+        yield "  gain: 0.5 # the fraction that is compensated, since the figures may be far off"
         yield "  lookahead: 0.04 # s; with the next key, it helps joints that stick to start"
         yield "  at_rest: 1.0"
         yield f"  slip_damping: {0.5 / _lag(source):.0f} # 1/s, against stick-slip"

@@ -7,7 +7,7 @@ import typer
 from opspace.cli import _commission as shared
 from opspace.cli import console
 
-from opspace import ArgumentError, Controller
+from opspace import ArgumentError
 from opspace_sim.cli.serve import stop_on_signal
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ def _simulated(
 ) -> None:
     from opspace.commission import plan_motions, results_folder
 
+    from opspace import Controller
     from opspace_sim import commission as simulated
     from opspace_sim.envelope import folder_subject
 

@@ -2,11 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BUILD := build/wheel
+PROGRESS :=
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS ?= 1
 
 # uv is much the faster installer; pip is the fallback, and honours a site's pip.conf.
-INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --reinstall-package opspace --python $(BIN)/python $(1) || \
+INSTALLER = $(if $(PROGRESS),$(BIN)/python make/progress.py )$(BIN)/uv pip install $(if $(PROGRESS),,--quiet)
+INSTALL = $(INSTALLER) --compile-bytecode --reinstall-package opspace --python $(BIN)/python $(1) || \
           ($(BIN)/python -m pip install --quiet --upgrade pip && $(BIN)/python -m pip install $(1))
 EDITABLE := --no-build-isolation -C build-dir=$(BUILD) --editable .
 CORE := wheel/CMakeLists.txt $(shell find src/opspace_core -type f -not -path '*/test/*' -not -name '*.pyc')
@@ -17,6 +19,7 @@ CPP = $(shell find src -name '*.cpp' -o -name '*.hpp' -o -name '*.h')
 .PHONY: demo docs setup test lint format test-core test-python test-sanitized clean
 TEST_TARGETS := lint test-core test-python
 
+demo: PROGRESS := yes
 demo: .venv/installed
 	$(BIN)/opspace run mobile-polishing
 
@@ -24,6 +27,7 @@ demo: .venv/installed
 
 .venv/build-tools: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "opspace needs Python 3.11 or later: set PYTHON=")'
+	$(if $(PROGRESS),@echo "Setting up .venv with the build tools.")
 	@test -x $(BIN)/uv || ($(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv)
 	@$(call INSTALL,--group build)
 	@touch $@

@@ -16,6 +16,7 @@ from opspace.sequence import Link, Steps
 import opspace
 from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.friction import Friction
+from opspace_sim.gains import changed_gains
 from opspace_sim.plant import Plant
 from opspace_sim.scales import check_scales
 from opspace_sim.sensors import ForceSensor, JointTorqueSensors, TwinForceSensor
@@ -56,6 +57,8 @@ class Trial:
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     figures: list["Plot"] = field(default_factory=list)
+    gains: set[str] = field(default_factory=set)
+    """The gains that the controllers of its runs change from their defaults."""
 
     def require(self, premise: object, failure: str) -> None:
         """Fail the trial, whatever its metrics, unless `premise` is true."""
@@ -98,6 +101,7 @@ class Run:
         controller = opspace.Controller(self.robot, self.config)
         if changes := {**trial.parameters, **self.parameters}:
             controller = opspace.Controller(self.robot, {**controller.config, **changes})
+        trial.gains |= changed_gains(controller)
         return controller
 
     def plant(self, trial: Trial, controller: "opspace.Controller") -> Plant:
@@ -161,6 +165,13 @@ class Experiment:
         check_scales(trial.scales)
         return trial
 
+    def hand_set_gains(self) -> list[str]:
+        """The gains that any of its runs changes from their defaults. Nothing is simulated."""
+        trial = self.trial()
+        for run in self.runs(trial):
+            run.controller(trial)
+        return sorted(trial.gains)
+
     def _checked_setting(self, name: str, value: Any) -> Any:
         if name not in self.settings:
             raise unknown(f"setting of {self.name}", name, self.settings)
@@ -192,6 +203,10 @@ class Experiment:
                 "description": metric.description,
             }
         changed = [f"Changed: {key} = {value}" for key, value in trial.changes.items()]
+        notes = [*changed, *trial.notes]
+        if _REGISTERED.get(self.name) is self:  # The others run what `init` wrote.
+            names = f" ({', '.join(sorted(trial.gains))})" if trial.gains else ""
+            notes.append(f"Gains set by hand: {len(trial.gains)}{names}.")
         return {
             "format": METRICS_FORMAT,
             "experiment": self.name,
@@ -200,7 +215,7 @@ class Experiment:
             "metrics": metrics,
             "source": self.source,
             "failures": failures,
-            "notes": [*changed, *trial.notes],
+            "notes": notes,
         }
 
 

@@ -1,16 +1,27 @@
 """`opspace list` and `opspace run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from opspace.cli import console
+from opspace.errors import OpspaceError
 from rich.table import Table
+
+if TYPE_CHECKING:
+    from opspace_sim.experiment import Experiment
 
 
 def register(app: typer.Typer) -> None:
     app.command("list")(list_experiments)
     app.command("run")(run)
+
+
+def _gain_count(experiment: "Experiment") -> str:
+    try:
+        return str(len(experiment.hand_set_gains()))
+    except (OpspaceError, OSError, ImportError):  # `opspace run` says why; the list goes on.
+        return "?"
 
 
 def list_experiments(
@@ -23,14 +34,16 @@ def list_experiments(
     from opspace_sim.scales import SCALES
 
     known = experiments()
-    table = Table(box=None, show_header=False, pad_edge=False)
-    table.add_column(no_wrap=True, style="bold")
+    table = Table(box=None, show_header=not scales, pad_edge=False)
+    table.add_column("Experiment", no_wrap=True, style="bold")
     if scales:
         for name, meaning in SCALES.items():
             table.add_row(f"plant.{name}", meaning)
     else:
+        table.add_column("Hand-set\ngains", justify="right")
+        table.add_column("Summary")
         for name, experiment in sorted(known.items()):
-            table.add_row(name, experiment.summary)
+            table.add_row(name, _gain_count(experiment), experiment.summary)
     console.print(table, soft_wrap=False)
 
 

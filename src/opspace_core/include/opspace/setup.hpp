@@ -104,6 +104,7 @@ struct Settings {
   Drive drive = Drive::kEffort;
   std::vector<int> arm_joints, base_joints;
   bool planar_base = false;                ///< The base joints are x, y and yaw, in that order.
+  bool differential_base = false;          ///< It is planar, and cannot move along its own y.
   std::vector<std::string> force_sensors;  ///< Their sections, in the order of the inputs.
   /// Of each force sensor: whether it is estimated from the joints' torques, and has no input.
   std::vector<bool> from_joint_torques;

@@ -92,8 +92,16 @@ void read_limits(const Setup& setup, Settings& settings) {
 
 void read_base(const Setup& setup, Settings& settings) {
   const Setup base = setup.section("base");
-  double rate = std::min(200.0, settings.rate);
-  base.number("rate", rate, {1, settings.rate}, "Hz", "Rate at which the base is commanded.",
+  settings.differential_base =
+      base.choice("kind", {"holonomic", "differential"}, 0,
+                  "A differential base drives along its own x and turns, but cannot move "
+                  "sideways. Its yaw joint must stand midway between its wheels.") == 1;
+  if (settings.differential_base && !settings.planar_base)
+    base.refuse("kind", "this needs a base of an x, a y and a yaw joint, in that order");
+  // A command that is held in the root's axes gains a sideways part as the base turns.
+  double rate = settings.differential_base ? settings.rate : std::min(200.0, settings.rate);
+  base.number("rate", rate, {1, settings.rate}, "Hz",
+              "Rate at which the base is commanded. For a differential base the default is `rate`.",
               Change::kFixed);
   settings.base_period = std::round(settings.rate / rate) / settings.rate;
   const JointVector described = setup.model.joint_property("max_acceleration", 1);

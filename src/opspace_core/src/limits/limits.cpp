@@ -1,5 +1,6 @@
 #include "limits/limits.hpp"
 
+#include "drive/base_drive.hpp"
 #include "solve/singularity.hpp"
 
 namespace opspace {
@@ -121,6 +122,7 @@ void Limits::bound_base(const State& state, double gain) {
     whole.upper[i] = std::clamp((speeds.highest - command) / period, -most, most);
   }
   if (!settings_.planar_base) return;
+  if (settings_.differential_base) return bound_differential_base(state, gain);
   // Its limits hold in any direction of travel: an octagon for the acceleration, and for the speed
   // the tangent to the circle.
   const double most = settings_.base_acceleration.head<2>().minCoeff();
@@ -135,6 +137,44 @@ void Limits::bound_base(const State& state, double gain) {
   const double top_speed =
       std::min(settings_.velocity_limit[joints[0]], settings_.velocity_limit[joints[1]]);
   add(velocity.normalized(), -kInfinity, std::max(top_speed - velocity.norm(), 0.0) / period);
+}
+
+// The limits of x and y become those of the forward speed. No other bound may be met by slipping.
+void Limits::bound_differential_base(const State& state, double gain) {
+  constexpr double kRounding = 1e-6;
+  Bounds& whole = constraints_.whole;
+  const std::vector<int>& joints = settings_.base_joints;
+  const Heading heading(settings_, state);
+  const double most = settings_.base_acceleration.head<2>().minCoeff();
+  double highest =
+      std::min(settings_.velocity_limit[joints[0]], settings_.velocity_limit[joints[1]]);
+  double lowest = -highest;
+  for (int k = 0; k < 2; ++k) {
+    const int i = joints[k];
+    whole.lower[i] = -kInfinity;
+    whole.upper[i] = kInfinity;
+    const double share = heading.forward[k];
+    if (std::abs(share) < kRounding) continue;
+    const JointRange::Speeds speeds = range_.speeds(
+        i, state.q[i], {settings_.velocity_limit[i], std::abs(share) * most / 2, gain});
+    const double back = std::min(speeds.lowest, 0.0) / share;
+    const double ahead = std::max(speeds.highest, 0.0) / share;
+    lowest = std::max(lowest, std::min(back, ahead));
+    highest = std::min(highest, std::max(back, ahead));
+  }
+  const auto add = [&](const Eigen::Vector2d& direction, double lower, double upper,
+                       Bounds::Kind kind) {
+    double* row = whole.add(lower, upper, kind);
+    std::fill_n(row, whole.joints(), 0.0);
+    row[joints[0]] = direction.x();
+    row[joints[1]] = direction.y();
+  };
+  const auto toward = [&](double speed) {
+    return std::clamp((speed - heading.speed) / settings_.base_period, -most, most);
+  };
+  add(heading.forward, toward(lowest), toward(highest), Bounds::Kind::kSoft);
+  add(heading.left, heading.centripetal() - kRounding, heading.centripetal() + kRounding,
+      Bounds::Kind::kHard);
 }
 
 // The base must not carry the arm into a singularity, since it could not make up for the direction

@@ -29,6 +29,7 @@ class Limits {
   void constrain_drive(const State& state, const Intent& intent, ArmDrive& drive, double urgency);
   void bound_whole(const State& state, const WeakDirection& weakest);
   void bound_base(const State& state, double gain);
+  void bound_differential_base(const State& state, double gain);
   void bound_reach(const State& state, const WeakDirection& weakest, const Approach& approach,
                    double horizon);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "drive/base_drive.hpp"
 #include "solve/escape.hpp"
 #include "solve/priority_solver.hpp"
 #include "solve/projection.hpp"
@@ -21,6 +22,7 @@ class Solver::Pass final : public Hierarchy {
       : model_(setup.model),
         settings_(setup.settings),
         whole_(whole),
+        differential_(whole && settings_.differential_base),
         idle_damping_(idle_damping),
         recursion_(joint_units(model_, settings_, whole), settings_.singularity),
         projection_(recursion_.units(), bounds),
@@ -134,6 +136,7 @@ class Solver::Pass final : public Hierarchy {
     const int size = model_.size();
     recursion_.begin(inverse_inertia, state_->v,
                      whole_ ? JointVector::Zero(size) : state_->base_acceleration);
+    if (differential_) forbid_slip();
     count_ = 0;
     stuck_ = -1;
     for (task_ = 0; task_ < tasks_->count(); ++task_) {
@@ -180,14 +183,47 @@ class Solver::Pass final : public Hierarchy {
     if (stuck_ < 0 && index < kMostLevels && level.result.unmet.size() > 0) stuck_ = index;
   }
 
+  // Above every task, so that J̄ shares their motion among the freedoms that the base really has.
+  void forbid_slip() {
+    const Heading heading(settings_, *state_);
+    Rows rows;
+    rows.resize(1, model_.size());
+    rows.jacobian.setZero();
+    for (int i = 0; i < 2; ++i) rows.jacobian(0, settings_.base_joints[i]) = heading.left[i];
+    rows.acceleration[0] = heading.centripetal();
+    rows.scale[0] = 2 / model_.length();  // Clear of the widest singular zone.
+    RowsVector weakest = RowsVector::Ones(1);
+    PrioritySolver::Result result;
+    recursion_.add(rows, weakest, result);
+  }
+
+  double base_damping() const { return std::min(30.0, 0.5 / settings_.base_period); }
+
+  // The goal's forward and turning parts.
+  void add_differential_goal() {
+    const JointVector& goal = tasks_->intent().base_velocity;
+    const Heading heading(settings_, *state_);
+    Rows rows;
+    rows.resize(2, model_.size());
+    rows.jacobian.setZero();
+    for (int i = 0; i < 2; ++i) rows.jacobian(0, settings_.base_joints[i]) = heading.forward[i];
+    rows.jacobian(1, settings_.base_joints[2]) = 1;
+    rows.scale[0] = 1 / model_.length();
+    rows.damping = base_damping();
+    rows.progress = rows.damping * Eigen::Vector2d(heading.forward.dot(goal.head<2>()), goal[2]);
+    rows.acceleration = rows.progress - rows.damping * Eigen::Vector2d(heading.speed, heading.turn);
+    take(rows, nullptr);
+  }
+
   // As a level below the tasks, so a goal that would spoil one of them is given up.
   void add_base_goal() {
+    if (differential_) return add_differential_goal();
     const JointVector& goal = tasks_->intent().base_velocity;
     const int count = static_cast<int>(goal.size());
     Rows rows;
     rows.resize(count, model_.size());
     rows.jacobian.setZero();
-    rows.damping = std::min(30.0, 0.5 / settings_.base_period);
+    rows.damping = base_damping();
     for (int i = 0; i < count; ++i) {
       const int joint = settings_.base_joints[i];
       rows.jacobian(i, joint) = 1;
@@ -221,7 +257,7 @@ class Solver::Pass final : public Hierarchy {
 
   const Model& model_;
   const Settings& settings_;
-  const bool whole_;
+  const bool whole_, differential_;
   const double& idle_damping_;
   PrioritySolver recursion_;
   Projection projection_;

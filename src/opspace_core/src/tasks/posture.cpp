@@ -51,6 +51,7 @@ class Posture : public Task {
     setup.number("timeout", timeout_, {0, 10, true}, "s",
                  "A streamed gradient lapses when no other follows within this time.");
     setup.remember(start_, gradient_, base_has_target_);
+    if (settings_.differential_base) setup.remember(parker_);
   }
 
   void reset(const State& state) override {
@@ -60,6 +61,7 @@ class Posture : public Task {
     base_has_target_ = false;
     gradient_.stop();
     follower_.reset(state);
+    parker_.reset();
   }
 
   void advance(const State& state, Intent& intent) override {
@@ -123,9 +125,20 @@ class Posture : public Task {
       velocity[joint] = acceleration[joint] = 0;
     }
     if (base_has_target_)
-      intent.steer_base(goal);
+      intent.steer_base(settings_.differential_base ? park(state) : goal);
     else if (follower_.enabled())
       intent.steer_base(follower_.velocity(state, start_[base[2]]));
+  }
+
+  JointVector park(const State& state) {
+    Vector3 error, velocity;
+    for (int i = 0; i < 3; ++i) {
+      const int joint = settings_.base_joints[i];
+      const Motion reference = trajectory_.at(joint);
+      error[i] = reference.position - state.q[joint];
+      velocity[i] = reference.velocity;
+    }
+    return parker_.velocity(state.q[settings_.base_joints[2]], error, velocity);
   }
 
   // The potentials act as an effort Γ₀ along -∇V, since only that is sure to descend once it is
@@ -163,6 +176,7 @@ class Posture : public Task {
   double limit_avoidance_ = 1, limit_margin_ = 0.1, manipulability_ = 0;
   int manipulability_frame_ = -1;
   BaseFollower follower_;
+  BaseParker parker_;
 
   JointTrajectory trajectory_;
   JointVector start_;

@@ -43,6 +43,8 @@ void BaseFollower::declare(const Setup& setup) {
   if (!enabled()) return;
   if (!setup.settings.planar_base)
     setup.refuse("follow_frame", "this needs a base of an x, a y and a yaw joint, in that order");
+  differential_ = setup.settings.differential_base;
+  if (differential_) setup.remember(bearing_at_reset_);
   yaw_joint_ = setup.settings.base_joints[2];
   base_frame_ = setup.model.frame(setup.model.joints()[yaw_joint_].link);
 }
@@ -56,16 +58,60 @@ Vector3 BaseFollower::ahead(const State& state) const {
 }
 
 void BaseFollower::reset(const State& state) {
-  if (enabled()) distance_at_reset_ = ahead(state).norm();
+  if (!enabled()) return;
+  const Vector3 offset = ahead(state);
+  distance_at_reset_ = offset.norm();
+  if (differential_) bearing_at_reset_ = std::atan2(offset.y(), offset.x());
+}
+
+// The base is a trailer, hitched to a point that lies short of the frame in a direction that is
+// fixed in the root. Hitched to the frame itself, it would end up in a wall that the frame wipes.
+JointVector BaseFollower::trail(const State& state, double heading) const {
+  constexpr double kDrawbar = 0.4;  // Of the distance.
+  constexpr double kReversing =
+      0.25;  // Of the drawbar: pushed this far, it ignores the hitch's side.
+  const Vector3 offset = ahead(state);
+  const double yaw = state.q[yaw_joint_],
+               distance = std::max(distance_ > 0 ? distance_ : distance_at_reset_, 1e-3);
+  const double direction =
+      heading_rate_ > 0 ? heading + bearing_at_reset_ - yaw : std::atan2(offset.y(), offset.x());
+  const double drawbar = kDrawbar * distance;
+  const Vector3 hitch =
+      Eigen::AngleAxisd(-direction, Vector3::UnitZ()) * offset - Vector3(distance - drawbar, 0, 0);
+  const double pull = hitch.norm() - drawbar;
+  const double bearing = std::remainder(direction + std::atan2(hitch.y(), hitch.x()), 2 * kPi);
+  const double speed = follow_rate_ * pull * (pull > 0 ? std::max(std::cos(bearing), 0.0) : 1);
+  // A trailer that is pushed would jackknife, so it straightens as it backs up.
+  const double pushed = std::clamp(-pull / (kReversing * drawbar), 0.0, 1.0);
+  const double turn = (1 - pushed) * (face_rate_ + heading_rate_) * bearing +
+                      pushed * std::abs(speed) / distance * std::remainder(direction, 2 * kPi);
+  return Vector3(speed * std::cos(yaw), speed * std::sin(yaw), turn);
 }
 
 JointVector BaseFollower::velocity(const State& state, double heading) const {
+  if (differential_) return trail(state, heading);
   const Vector3 offset = ahead(state);
   const Vector3 gap = offset - Vector3(distance_ > 0 ? distance_ : distance_at_reset_, 0, 0);
   const double yaw = state.q[yaw_joint_];
   JointVector velocity = follow_rate_ * (Eigen::AngleAxisd(yaw, Vector3::UnitZ()) * gap);
   velocity[2] = face_rate_ * std::atan2(offset.y(), offset.x()) +
                 heading_rate_ * std::remainder(heading - yaw, 2 * kPi);
+  return velocity;
+}
+
+JointVector BaseParker::velocity(double yaw, const Vector3& error, const Vector3& reference) {
+  constexpr double kClosing = 1, kTurning = 3;  // 1/s. Turning slower, it would circle the place.
+  constexpr double kArrived = 0.003, kAside = 0.01;  // m
+  const Eigen::Rotation2Dd to_base(-yaw);
+  if (std::abs((to_base * error.head<2>()).y()) > kAside) driving_ = true;
+  if (error.head<2>().norm() < kArrived && reference.head<2>().isZero(kArrived)) driving_ = false;
+  Vector3 velocity = reference + kClosing * error;
+  if (!driving_) return velocity;
+  const Eigen::Vector2d own = to_base * velocity.head<2>();
+  // Forward or in reverse, whichever needs the smaller turn.
+  const double turn = std::remainder(std::atan2(own.y(), own.x()), kPi);
+  velocity.head<2>() *= std::cos(turn);
+  velocity[2] = kTurning * turn;
   return velocity;
 }
 

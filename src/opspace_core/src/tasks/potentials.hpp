@@ -13,7 +13,8 @@ double limit_descent(double position, double lower, double upper, double margin)
 JointVector manipulability_gradient(const Model& model, const Settings& settings,
                                     const Jacobian& jacobian);
 
-/// Keeps a frame straight ahead (+x) of a planar base, at a set distance.
+/// Keeps a frame straight ahead (+x) of a planar base, at a set distance. A differential base
+/// turns and drives to keep up with it, and stays on the side of it on which it began.
 class BaseFollower {
  public:
   void declare(const Setup& setup);
@@ -25,10 +26,23 @@ class BaseFollower {
  private:
   /// From the base to the frame in the plane, in the base's axes.
   Vector3 ahead(const State& state) const;
+  JointVector trail(const State& state, double heading) const;
 
   int frame_ = -1, base_frame_ = 0, yaw_joint_ = 0;
-  double distance_ = 0, distance_at_reset_ = 0;
+  bool differential_ = false;
+  double distance_ = 0, distance_at_reset_ = 0, bearing_at_reset_ = 0;
   double follow_rate_ = 2, face_rate_ = 1, heading_rate_ = 1;
+};
+
+/// Takes a differential base to a pose: it turns toward the place, drives there, and turns again.
+class BaseParker {
+ public:
+  void reset() { driving_ = false; }
+  /// All for the base's x, y and yaw joints: the way to a reference, and that one's velocity.
+  JointVector velocity(double yaw, const Vector3& error, const Vector3& reference);
+
+ private:
+  bool driving_ = false;
 };
 
 }  // namespace opspace

@@ -56,7 +56,8 @@ void TaskStack::declare_base_velocity(const Setup& setup) {
       "timeout", base_timeout_, {0, 10, true}, "s",
       "A streamed base velocity stops when no other follows within this time.");
   setup.request("base_velocity", {3},
-                "Forward, leftward and turning velocity of the base, in the tasks' null space.",
+                "Forward, leftward and turning velocity of the base, in the tasks' null space. "
+                "A differential base ignores the leftward one.",
                 [this](Values values) -> Refusal {
                   if (!settings_.planar_base) return "the robot has no x, y, yaw base";
                   base_velocity_.set(values.cwiseMin(1e3).cwiseMax(-1e3));

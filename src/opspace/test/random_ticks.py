@@ -10,6 +10,7 @@ import zlib
 import numpy as np
 from opspace.obstacles import requests_for
 from opspace_sim.serial_arm import serial_arm
+from opspace_sim.starter.mobile import on_holonomic_base
 
 import opspace
 import opspace_core
@@ -75,11 +76,12 @@ def with_collisions(robot, config, random):
     return opspace.Robot(urdf, gravity=robot.gravity), config | keys
 
 
-def random_controller(random, kind, drive):
+def random_controller(random, kind, drive, differential=False):
     """The task of this `kind` comes first or second, beside one of any other."""
     for _ in range(100):  # Not every arm suits every task.
         size = int(random.integers(1, 13))
         urdf, base = serial_arm(size, random), int(random.integers(0, min(size, 3)))
+        urdf = on_holonomic_base(urdf) if differential else urdf
         robot = opspace.Robot(urdf, gravity=random.normal(size=3) * 6)
         other = str(random.choice([each for each, its in CASES if its == drive]))
         config = {
@@ -110,6 +112,9 @@ def random_controller(random, kind, drive):
             "two": random_task(other, robot, random),
             "posture": {"type": "posture", "manipulability": 0.1, "manipulability_frame": "tool"},
         }
+        if differential:
+            config["base"] = {"joints": robot.joints[:3], "kind": "differential"}
+            config["posture"] |= {"follow_frame": "tool"}
         if random.random() < 0.2:
             config["apparent_gravity"] = {"max_acceleration": 100.0}
         if drive == "effort" and random.random() < 0.3:
@@ -216,11 +221,11 @@ def columns_of(controller, rows):
     return {c.name: rows[:, c.offset : c.offset + c.size] for c in controller.columns}
 
 
-def check(seed):
+def check(seed, differential=False):
     """Asserts that the law stays finite and its commands within limits. Returns the fractions of
     the ticks without a fault, with a limit binding, and with the solver out of iterations."""
     random = np.random.default_rng(seed)
-    controller = random_controller(random, *CASES[seed % len(CASES)])
+    controller = random_controller(random, *CASES[seed % len(CASES)], differential)
     robot, base = controller.robot, len(controller.base_joints)
     columns = columns_of(controller, play(controller, script(controller, random, TICKS))[0])
     faults = [fault.name for fault in controller.faults]
@@ -242,6 +247,11 @@ def check(seed):
         assert (np.abs(columns["output.velocity"]) <= robot.velocity_limit).all(), seed
     leaps = (steps > np.maximum(1000, 2.5 * robot.effort_limit)).any(axis=1)
     assert not leaps.any(), seed
+    if differential:  # In faults too, but not where the heading cannot be known.
+        readings = np.hstack([columns["input.position"], columns["input.velocity"]])
+        read = (np.abs(readings) < 50).all(axis=1)
+        (x, y, _), yaw = columns["output.base_velocity"][read].T, readings[read, 2]
+        assert read.any() and (np.abs(y * np.cos(yaw) - x * np.sin(yaw)) < 1e-12).all(), seed
     healthy = columns["output.fault"] == 0
     return [
         np.mean(each) for each in (healthy, columns["limits.active"], columns["limits.unsolved"])

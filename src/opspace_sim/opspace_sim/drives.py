@@ -8,6 +8,7 @@ import mujoco
 import numpy as np
 from numpy.typing import NDArray
 
+from opspace_sim.errors import SimulationError
 from opspace_sim.world import Part, World
 
 if TYPE_CHECKING:
@@ -65,7 +66,10 @@ class Base(Part):
                 command = [round(value / quantum) * quantum for value in command]
             self._under_way.append((plant.steps + self._delay, command))
         if self._under_way and self._under_way[0][0] <= plant.steps:
-            self._setpoint[:] = self._turned(self._under_way.popleft()[1], 1)
+            self._take(self._under_way.popleft()[1])
+
+    def _take(self, command: list[float]) -> None:
+        self._setpoint[:] = self._turned(command, 1)
 
     def _turned(self, velocity: list[float], sense: int) -> list[float]:
         if len(velocity) != 3:
@@ -73,6 +77,50 @@ class Base(Part):
         x, y, yaw = velocity
         cosine, sine = math.cos(self._yaw[0]), sense * math.sin(self._yaw[0])
         return [cosine * x - sine * y, sine * x + cosine * y, yaw]
+
+
+class DifferentialBase(Base):
+    """A base on two wheels, which take whatever sideways force keeps it from slipping.
+
+    Among a plant's parts, it takes the place of the holonomic base. `joints` are x, y and yaw.
+    """
+
+    def build(self, world: World) -> None:
+        if len(self.joints) != 3:
+            raise SimulationError("a differential base needs an x, a y and a yaw joint")
+        super().build(world)
+        self._lag = max(_LAG * world.scale("base_lag"), world.spec.option.timestep)
+        # The limits of x and y hold along the heading instead.
+        slides = [world.spec.actuator(f"{name} servo") for name in self.joints[:2]]
+        self._top_speed = min(servo.ctrlrange[1] for servo in slides)
+        self._most = min(servo.forcerange[1] for servo in slides) / _SERVO_INERTIA
+        for servo in slides:
+            servo.ctrlrange = servo.forcerange = np.zeros(2)
+
+    def start(self, plant: "Plant") -> None:
+        super().start(plant)
+        self._velocity = [plant.data.joint(name).qvel for name in self.joints]
+        self._held = [0.0] * 3
+
+    def _take(self, command: list[float]) -> None:
+        self._held = command
+
+    def step(self, plant: "Plant") -> None:
+        super().step(plant)
+        ahead, aside, turn = self._turned([float(each[0]) for each in self._velocity], -1)
+        wanted = min(max(self._held[0], -self._top_speed), self._top_speed)
+        lead = self._most * self._lag
+        forward = ahead + min(max(wanted - ahead, -lead), lead)
+        sideways = aside + self._lag * (ahead * turn - aside / plant.timestep)
+        self._setpoint[:] = self._turned([forward, sideways, self._held[2]], 1)
+
+
+def described_base(robot: "Robot") -> Base | None:
+    """It is differential if the description marks one of its joints `differential="1"`."""
+    if not (joints := list(robot.base_joints)):
+        return None
+    differential = robot.joint_property("differential", 0.0).any()
+    return DifferentialBase(joints) if differential else Base(joints)
 
 
 def assumed_rotors(robot: "Robot") -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from opspace_sim.contacts import IMPEDANCE_RATIO, calibrate_contacts
-from opspace_sim.drives import Base, JointServo, assumed_rotors
+from opspace_sim.drives import Base, JointServo, assumed_rotors, described_base
 from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.friction import Friction
 from opspace_sim.sensors import ForceSensor
@@ -75,8 +75,11 @@ class Plant:
         self.steps = 0
         self.brakes = False
         """While true, the arm's joints are locked and its motors are off."""
-        self.base = Base(list(robot.base_joints)) if robot.base_joints else None
-        self.parts = [*parts, *([self.base] if self.base else [])]
+        self.parts = list(parts)
+        self.base = next((part for part in self.parts if isinstance(part, Base)), None)
+        if self.base is None and (base := described_base(robot)):
+            self.base = base
+            self.parts.append(base)
         self.world = World(robot, seed, scales or {})
         self.friction = friction(self.world)
         self.model = self._compile(mass_error)

@@ -155,6 +155,8 @@ def initialise(
         console.print(f"{COPY} is your description with a base added: {', '.join(source.base)}.")
     elif source.base and mobile is None:
         console.print(f"{', '.join(source.base)} are taken for a mobile base; if not, use --fixed.")
+    if source.differential:
+        console.print("The base is differential: it has two wheels on one axis.")
     print_findings(each for each in findings if each.level is not Level.NOTE)
     if not source.base and mobile is None:
         print_findings(check_base(source.tree, source.joints))

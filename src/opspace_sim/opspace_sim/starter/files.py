@@ -106,6 +106,9 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
     if source.base:
         yield "  # The base, which takes velocities, follows this frame and faces it."
         yield f"  follow_frame: {_name(plan.frame)}"
+    if source.differential:
+        yield "\nbase:"
+        yield "  kind: differential # It has two wheels on one axis, and cannot move sideways."
     yield from _collision(plan)
     if speeds := source.speed_limits():
         yield "\nlimits:"

@@ -1,16 +1,34 @@
-"""Puts a description on the three joints of a holonomic base."""
+"""Puts a description on the three joints of a mobile base."""
 
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+import numpy as np
+from opspace.check.base import AXLE_TOLERANCE, wheel_axle
 from opspace.tree import Tree
+from scipy.spatial.transform import Rotation
 
 BASE_SPEED = 0.5  # m/s or rad/s, for a base whose description gives none
 _TRAVEL = 100.0  # m each way
 
 
+def _from_axle(tree: Tree, body: str) -> dict[str, str] | None:
+    """The origin of `body` as seen from between its two wheels, unless it is there itself."""
+    if (axle := wheel_axle(tree)) is None:
+        return None
+    pose = tree.poses({}, 1).get(body, np.array([[0, 0, 0, 0, 0, 0, 1.0]]))[0]
+    x, y, _ = Rotation.from_euler("z", -axle[2]).apply([*(pose[:2] - axle[:2]), 0])
+    yaw = Rotation.from_quat(pose[3:]).as_rotvec()[2] - axle[2]
+    if np.allclose([x, y, yaw], 0, atol=AXLE_TOLERANCE):
+        return None
+    return {"xyz": f"{x:.9g} {y:.9g} 0", "rpy": f"0 0 {yaw:.9g}"}
+
+
 def on_holonomic_base(urdf: str) -> str:
-    """The joints replace a planar or floating one; else they go under the robot, on `odom`."""
+    """The joints replace a planar or floating one; else they go under the robot, on `odom`.
+
+    Where the robot has the wheels of a differential base, they end midway between those.
+    """
     tree = Tree(urdf)
     robot, root = tree.xml, tree.roots[0]
     taken = {*tree.links, *(joint.name for joint in tree.joints)}
@@ -31,6 +49,12 @@ def on_holonomic_base(urdf: str) -> str:
             next(joint.element.iter("parent")).set("link", body)
     else:
         floor, body = new_link("odom"), root
+
+    if (offset := _from_axle(tree, body)) is not None:
+        fixed = SubElement(robot, "joint", name=unused("base_axle_joint"), type="fixed")
+        SubElement(fixed, "child", link=body)
+        SubElement(fixed, "parent", link=(body := new_link("base_axle")))
+        SubElement(fixed, "origin", offset)
 
     links = [floor, new_link("base_x_link"), new_link("base_y_link"), body]
     for index, (name, axis) in enumerate((("x", "1 0 0"), ("y", "0 1 0"), ("yaw", "0 0 1"))):

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
+from opspace.collision.segments import between, length
 from opspace.collision.shapes import CLEARANCE
 from opspace.robot import Array
 from opspace.tree import Joint, Tree
@@ -93,7 +96,29 @@ class _Arm:
         """Between the links, for each row of the arm's positions."""
         if self._shapes is None:
             return np.full(len(positions), np.inf)
-        return self._shapes.clearance([self.whole(each) for each in positions])
+        # All pairs at once: link by link, a hand with many fingers would take minutes.
+        first, second, radii = self._pairs
+        ends = self._shapes.segments([self.whole(each) for each in positions])
+        gaps = (
+            length(between(*at[first].swapaxes(0, 1), *at[second].swapaxes(0, 1))[0]) for at in ends
+        )
+        return np.array([(gap - radii).min(initial=np.inf) for gap in gaps])
+
+    @cached_property
+    def _pairs(self) -> tuple[NDArray[np.int_], NDArray[np.int_], Array]:
+        """The indices of the shapes that are kept apart, and the sums of their radii."""
+        shapes, links = (
+            (self._shapes.shapes, set(self._shapes.pairs)) if self._shapes else ([], set())
+        )
+        pairs = [
+            (i, j)
+            for i, a in enumerate(shapes)
+            for j, b in enumerate(shapes)
+            if (a.link, b.link) in links
+        ]
+        first, second = np.array(pairs, int).reshape(-1, 2).T
+        radii = np.array([shape.radius for shape in shapes])
+        return first, second, radii[first] + radii[second]
 
     def awkwardness(self, positions: Array) -> Array:
         """Zero when dexterous and mid-range, with the elbow up and the tool ahead, facing down."""
@@ -117,8 +142,10 @@ class _Arm:
             self.lower, self.upper, (_SAMPLES, len(self.lower))
         )
         samples = samples[np.argsort([np.square(self.awkwardness(q)).sum() for q in samples])]
-        room = self._room(samples)
-        clear = samples[room > CLEARANCE]
+        room = np.empty(0)
+        while len(room) < len(samples) and (room > CLEARANCE).sum() < 6:  # No more are used.
+            room = np.append(room, self._room(samples[len(room) : len(room) + 10]))
+        clear = samples[: len(room)][room > CLEARANCE]
 
         def crowded(positions: Array) -> Array:
             shortfall = max(0.0, _CLEAR - self._room(positions[None])[0])

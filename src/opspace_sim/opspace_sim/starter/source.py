@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
-from opspace.check.base import mobile_base, planar_chain
+from opspace.check.base import is_differential, mobile_base, planar_chain
 from opspace.presets import Preset, find_preset
 from opspace.tree import Tree, numbers
 from opspace.urdf import read_urdf
@@ -58,6 +58,10 @@ class Source:
         return [name for name in self.joints if name not in self.base]
 
     @property
+    def differential(self) -> bool:
+        return bool(self.base) and is_differential(self.tree)
+
+    @property
     def preset(self) -> Preset | None:
         return find_preset(self.choices.preset, self.tree.xml.get("name", ""), len(self.arm))
 
@@ -93,6 +97,14 @@ class Source:
             for joint in self.tree.xml.findall("ros2_control/joint")
             for interface in joint.findall("command_interface")
         }
+        if self.differential and not offered:  # ROS 1 says the same in its transmissions.
+            offered = {
+                (joint.get("name"), drive)
+                for joint in self.tree.xml.findall("transmission/joint")
+                for interface in joint.findall("hardwareInterface")
+                for drive in _DRIVES
+                if f"{drive}jointinterface" in (interface.text or "").lower()
+            }
         possible = (d for d in _DRIVES if all((name, d) in offered for name in self.arm))
         return self.choices.drive or next(possible, "effort")
 
@@ -118,6 +130,8 @@ class Source:
 
     def marks(self) -> list[str]:
         base = [f'<joint name={quoteattr(name)} drive="velocity"/>' for name in self.base]
+        if self.differential:  # For the simulator, which reads no configuration.
+            base[2] = base[2].replace("/>", ' differential="1"/>')
         return [*base, *self.drivetrain.marks()]
 
     def wrapper(self, included: str, with_hardware: bool, with_shapes: bool = False) -> str:
@@ -166,7 +180,7 @@ def read_source(
     mobile: bool | None,
     choices: Choices | None = None,
 ) -> Source:
-    """`mobile` says whether the robot has a holonomic base; None leaves it to the description."""
+    """`mobile` says whether the robot has a mobile base; None leaves it to the description."""
     urdf = read_urdf(path, mappings)
     tree = Tree(urdf)
     if mobile is None and any(joint.kind == "planar" for joint in tree.joints):

@@ -41,6 +41,11 @@ def test_short_blows_of_twice_the_force_add_up_to_a_fault():
     assert "force_runaway" in result["fault"] and result["passed"]
 
 
+def test_a_hard_landing_is_no_runaway():
+    result, trace = run_trial(twin_subject("ur-position", basic=True), "hard", 403)
+    assert trace["force"].max() > 30 and result["fault"] is None and result["passed"]
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_knowing_the_true_friction_makes_nothing_worse_on_foam(seed):
     subject = twin_subject("franka")

@@ -34,6 +34,7 @@ ARMS = {
     "kinova": (ROBOTS / "kinova_description/robots/kinova.urdf", "j2s6s200_end_effector", 6),
     "so101": (ROBOTS / "so_arm_description/urdf/so101.urdf", "gripper_frame_link", 5),
     "xarm7": (ROBOTS / "xarm_description/urdf/xarm7.urdf", "link_eef", 7),
+    "talos": (ROBOTS / "talos_data/robots/talos_left_arm.urdf", "arm_left_7_link", 6),
     "z1": (ROBOTS / "z1_description/urdf/z1.urdf", "gripperStator", 6),  # Its light wrist sticks.
 }
 # As people write it: no mass between the joints, and no limit on the turn.

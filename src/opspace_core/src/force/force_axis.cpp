@@ -218,12 +218,13 @@ void ForceAxis::supervise(double target, const AxisState& state, const ForceAxis
   const double scale = std::max(std::abs(target), std::abs(reference()));
   const double excess = direction_ * state.force - scale;
   overshot_ = overshot_ || excess > 0.3 * scale;
-  // As in a fuse, the time counts with the square of the overload, and is slowly forgotten.
+  // As in a fuse, the time counts with the square of the overload, and is slowly forgotten. The
+  // blow of a landing says nothing of the law, and counts only for its time.
   constexpr double kLargestOverload = 3, kForgetting = 0.25;
-  const double overload =
-      std::min(excess / std::max(0.6 * scale, 3 * settings.threshold), kLargestOverload);
-  runaway_time_ =
-      std::max(runaway_time_ + period * (overload > 1 ? overload * overload : -kForgetting), 0.0);
+  const double most = time_touching_ < kRunawayTime ? 1 : kLargestOverload;
+  const double overload = excess / std::max(0.6 * scale, 3 * settings.threshold);
+  const double rate = overload > 1 ? std::pow(std::min(overload, most), 2) : -kForgetting;
+  runaway_time_ = std::max(runaway_time_ + period * rate, 0.0);
   if (runaway_time_ > kRunawayTime) trouble_ = Trouble::kRunaway;
   if (oscillation_.update(state.force - reference(),
                           std::max(0.35 * scale, 1.75 * settings.threshold), period))

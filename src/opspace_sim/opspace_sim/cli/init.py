@@ -18,7 +18,7 @@ def init(
         bool | None,
         typer.Option(
             "--mobile/--fixed",
-            help="Whether it stands on a holonomic base. One that the description lacks is added.",
+            help="Whether it stands on a mobile base. One that the description lacks is added.",
             show_default="as the description looks",
         ),
     ] = None,

@@ -117,7 +117,9 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
     if source.drive == "effort":
         yield from ("\nobserver:", *_observer(source, plan))
         yield "\nfriction:"
-        yield "  gain: 0.5 # the fraction that is compensated, since the figures may be far off"
+        # Less than the joints' true friction, which may be 30% below a figure that is stated.
+        gain = 0.65 if min(source.joint_numbers("dynamics", "friction"), default=0) > 0 else 0.5
+        yield f"  gain: {gain} # the fraction that is compensated, since the figures may be far off"
         yield "  lookahead: 0.04 # s; with the next key, it helps joints that stick to start"
         yield "  at_rest: 1.0"
         yield f"  slip_damping: {0.5 / _lag(source):.0f} # 1/s, against stick-slip"

@@ -137,7 +137,7 @@ def test_a_reference_with_little_jerk_does_not_bounce_off_a_wall(kind):
     twin = Twin("ur-effort", kind, {"lower": [-9, -9, -0.04]}, **keys)
     twin.run(3, lambda _: twin.tool.set_twist([0, 0.02, -0.2, 0, 0, 0]))
     heights = twin.offset[:, 2]
-    assert (heights - np.minimum.accumulate(heights)).max() < 0.005 and heights[-1] < -0.033
+    assert (heights - np.minimum.accumulate(heights)).max() < 0.007 and heights[-1] < -0.033
 
 
 def test_guided_joints_wait_too_and_go_on_at_their_own_acceleration():

@@ -18,7 +18,7 @@ BANDWIDTH = 6.0
 """rad/s at most of the tasks and the observer, on an effort drive. An arm whose rotors and lag are
 not yet known may ring at its usual gains."""
 # So soft a loop needs more help against friction than `init` gives, or the joints stick and slip.
-_FRICTION = {"friction.gain": 0.8, "friction.lookahead": 0.016}
+_FRICTION = {"friction.gain": 0.8, "friction.lookahead": 0.016, "friction.slip_damping": 0.0}
 _MOVED = 0.02  # rad or m since the plan was made
 _BRAKING = 0.6  # s
 

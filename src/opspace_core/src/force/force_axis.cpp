@@ -219,9 +219,9 @@ void ForceAxis::supervise(double target, const AxisState& state, const ForceAxis
   const double excess = direction_ * state.force - scale;
   overshot_ = overshot_ || excess > 0.3 * scale;
   // As in a fuse, the time counts with the square of the overload, and is slowly forgotten. The
-  // blow of a landing says nothing of the law, and counts only for its time.
+  // blow with which a stiff servo lands says nothing of the law, and counts only for its time.
   constexpr double kLargestOverload = 3, kForgetting = 0.25;
-  const double most = time_touching_ < kRunawayTime ? 1 : kLargestOverload;
+  const double most = state.servo && time_touching_ < kRunawayTime ? 1 : kLargestOverload;
   const double overload = excess / std::max(0.6 * scale, 3 * settings.threshold);
   const double rate = overload > 1 ? std::pow(std::min(overload, most), 2) : -kForgetting;
   runaway_time_ = std::max(runaway_time_ + period * rate, 0.0);

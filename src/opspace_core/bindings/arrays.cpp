@@ -1,7 +1,6 @@
 #include "arrays.hpp"
 
 #include <cstring>
-#include <memory>
 #include <string>
 
 #include "opspace/errors.hpp"
@@ -14,20 +13,28 @@ nb::handle numpy(const char* name) {
   return nb::object(nb::module_::import_("numpy").attr(name)).release();
 }
 
+// The start of NumPy's PyArrayObject_fields, which is a part of its ABI: its own macros read these
+// in every compiled extension. The buffer protocol would take a tenth of a tick's time.
+struct ArrayHead {
+  PyObject object;
+  void* data;
+  int dimensions;
+  const Py_ssize_t *shape, *strides;
+  PyObject *base, *dtype;
+  int flags;
+};
+
 // Passes a contiguous array of doubles to `take(numbers, count)`. False for anything else.
 template <typename Take>
 bool take_array(nb::handle source, Take&& take) {
-  // Asking for the dtype is several times quicker than asking a buffer for its format.
-  static const nb::handle array = numpy("ndarray"), dtype = PyUnicode_InternFromString("dtype");
-  static const nb::handle doubles = numpy("dtype")("float64").release();
-  if (!source.type().is(array) || !nb::getattr(source, dtype).is(doubles)) return false;
-  Py_buffer view;
-  if (PyObject_GetBuffer(source.ptr(), &view, PyBUF_C_CONTIGUOUS) != 0) {
-    PyErr_Clear();
-    return false;
-  }
-  const std::unique_ptr<Py_buffer, void (*)(Py_buffer*)> release(&view, PyBuffer_Release);
-  take(view.buf, static_cast<std::size_t>(view.len) / sizeof(double));
+  constexpr int kContiguous = 1;  // NPY_ARRAY_C_CONTIGUOUS
+  static const nb::handle array = numpy("ndarray"), doubles = numpy("dtype")("float64").release();
+  if (!source.type().is(array)) return false;
+  const auto& head = *reinterpret_cast<const ArrayHead*>(source.ptr());
+  if (head.dtype != doubles.ptr() || !(head.flags & kContiguous)) return false;
+  std::size_t count = 1;
+  for (int i = 0; i < head.dimensions; ++i) count *= head.shape[i];
+  take(head.data, count);
   return true;
 }
 
@@ -92,10 +99,7 @@ JointVector read_joint_vector(nb::handle source, const char* name, int size) {
 nb::object to_vector(const double* values, std::size_t size) {
   static const nb::handle empty = numpy("empty");
   const nb::object array = empty(size);
-  Py_buffer view;
-  if (PyObject_GetBuffer(array.ptr(), &view, PyBUF_WRITABLE) != 0) throw nb::python_error();
-  std::copy_n(values, size, static_cast<double*>(view.buf));
-  PyBuffer_Release(&view);
+  std::copy_n(values, size, static_cast<double*>(reinterpret_cast<ArrayHead*>(array.ptr())->data));
   return array;
 }
 

@@ -46,8 +46,7 @@ function(opspace_group name pattern)
   set_source_files_properties(${OPSPACE_SOURCES} PROPERTIES UNITY_GROUP ${name})
 endfunction()
 opspace_group(setup "config/|controller|recorder|model/description")
-opspace_group(tick "servo|estimate/|limits/|drive/|supervise/|tasks/task_stack|model/dynamics")
-opspace_group(solve "solve/")
+opspace_group(tick "servo|solve/|estimate/|limits/|drive/|supervise/|tasks/task_stack|model/dynamics")
 opspace_group(collision "collision/")
 opspace_group(motion "reference/pose|model/rotations|force/|tasks/(motion_force|posture|potentials)")
 opspace_group(tasks "tasks/(contact|contact/|coordinates/|custom|impedance|joint_imp|mid_range)")
@@ -56,7 +55,7 @@ opspace_group(loads "tasks/(augmented_object|augmented_object/|guided)")
 foreach(name tick solve motion collision)
   set_source_files_properties(
     ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/opspace_law.dir/Unity/unity_${name}_cxx.cxx
-    PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+    PROPERTIES COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3;-fno-trapping-math>")
 endforeach()
 
 add_library(opspace_objects INTERFACE)

@@ -245,7 +245,7 @@ def test_trouble_with_the_controller_is_the_cause():
 
         controller = ScriptedController(session)
         goal = move()
-        session.until(lambda: goal.feedback and controller.requests and controller.lease)
+        session.until(lambda: controller.requests and controller.lease)
         assert controller.lease == 7
         controller.state.header.stamp.sec += 1  # A second in which the law did not run.
         assert goal.finish().cause == "interrupted"

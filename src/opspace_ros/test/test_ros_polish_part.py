@@ -104,7 +104,10 @@ def test_a_cloud_from_the_wrist_is_finished_across_a_cancel_and_a_fault(session)
     goal = send(session, resume=True)
     session.until(lambda: any(each.progress > 0.6 for each in goal.feedback), within=90)
     assert goal.feedback[0].progress == pytest.approx(first.progress, abs=0.01)
-    session.publish(f"{CONTROLLER}/request", Request(name="lease", values=[0.002]))
+    short = Request(name="lease", values=[0.002])  # Repeated, since a renewal may overtake it.
+    session.until(
+        lambda: session.state.fault, 5, lambda: session.publish(f"{CONTROLLER}/request", short)
+    )
     second = goal.finish()
     assert second.cause == "lease_expired" and 0.6 < second.progress < 0.9
     assert send(session, resume=True).finish().cause == "lease_expired"

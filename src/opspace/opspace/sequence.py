@@ -140,6 +140,30 @@ class Sequencer:
         return self.outcome
 
 
+def relayed(
+    steps: Steps,
+    interrupt: Callable[[], Abort | None] = lambda: None,
+    report: Callable[[Status], Status] = lambda status: status,
+) -> Steps:
+    """The same steps, with each status put through `report`.
+
+    An abort is passed on to them, and so is one that `interrupt` returns before a step.
+    """
+    thrown: Abort | None = None
+    while True:
+        if thrown is None:
+            thrown = interrupt()
+        try:
+            status = next(steps) if thrown is None else steps.throw(thrown)
+        except StopIteration as end:
+            return end.value
+        try:
+            thrown = None
+            yield status and report(status)
+        except Abort as abort:
+            thrown = abort
+
+
 def wait(link: Link, duration: float, stage: str) -> Steps:
     """Do nothing for `duration` seconds."""
     start = link.time

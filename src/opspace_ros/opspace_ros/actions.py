@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from opspace.errors import OpspaceError
-from opspace.sequence import Abort, Outcome, Sequencer, Status, Steps
+from opspace.sequence import Abort, Outcome, Sequencer, Status, Steps, relayed
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.executors import SingleThreadedExecutor
@@ -224,19 +224,11 @@ class SequenceServer(Node):
 
 def _with_refusals(steps: Steps, link: RemoteController) -> Steps:
     """Raises the controller's refusals inside the sequence, as a local controller would."""
-    thrown: Abort | None = None
-    while True:
-        if thrown is None and (refusal := link.take_refusal()):
-            thrown = Abort("refused", refusal)
-        try:
-            status = next(steps) if thrown is None else steps.throw(thrown)
-        except StopIteration as end:
-            return end.value
-        try:
-            thrown = None
-            yield status
-        except Abort as abort:
-            thrown = abort
+
+    def refused() -> Abort | None:
+        return Abort("refused", refusal) if (refusal := link.take_refusal()) else None
+
+    return relayed(steps, interrupt=refused)
 
 
 def _any_type() -> Any:

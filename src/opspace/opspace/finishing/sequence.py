@@ -1,6 +1,5 @@
 """Carries out a plan, and keeps count of how far it has come."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,17 @@ import numpy as np
 from opspace.finishing.passes import arc_length
 from opspace.finishing.plan import Leg, Plan
 from opspace.paths import Path, follow
-from opspace.sequence import LATENCY, Abort, Link, Status, Steps, move_to_pose, wait, wait_until
+from opspace.sequence import (
+    LATENCY,
+    Abort,
+    Link,
+    Status,
+    Steps,
+    move_to_pose,
+    relayed,
+    wait,
+    wait_until,
+)
 from opspace.skills.pressing import in_contact, retract
 
 _POSTURE_PERIOD = 0.1  # s
@@ -35,22 +44,11 @@ def finish(link: Link, plan: Plan, progress: Progress | None = None) -> Steps:
         raise Abort("unreachable", " ".join(plan.problems))
     progress = progress or Progress()
     progress.done = plan.passes.skipped
-    return _watched(_Job(link, plan, progress).steps(), lambda: progress.done / plan.passes.length)
 
+    def measured(status: Status) -> Status:
+        return Status(status.stage, min(progress.done / plan.passes.length, 1.0))
 
-def _watched(steps: Steps, fraction: Callable[[], float]) -> Steps:
-    """The same steps, with another measure of progress. An abort is passed on to them."""
-    thrown: Abort | None = None
-    while True:
-        try:
-            status = next(steps) if thrown is None else steps.throw(thrown)
-        except StopIteration as end:
-            return end.value
-        try:
-            thrown = None
-            yield status and Status(status.stage, min(fraction(), 1.0))
-        except Abort as abort:
-            thrown = abort
+    return relayed(_Job(link, plan, progress).steps(), report=measured)
 
 
 class _Job:

@@ -148,6 +148,9 @@ class Setup {
   /// The index of the chosen option.
   int choice(const std::string& name, const std::vector<std::string>& options, int fallback,
              const std::string& help) const;
+  /// The same, but live. `gate` may refuse an option, in the configuration too.
+  void live_choice(const std::string& name, const std::vector<std::string>& options, int& index,
+                   const std::string& help, std::function<Refusal(int)> gate) const;
   /// Any subset of the options, as the bits of `mask`. Live.
   void subset(const std::string& name, const std::vector<std::string>& options, unsigned& mask,
               const std::string& help) const;

@@ -9,6 +9,8 @@
 
 namespace opspace {
 
+class Carriage;
+
 /// What the tasks ask of one tick beside their rows. Each adds to it, highest priority first.
 struct Intent {
   /// The joint reference of a task that servos the joints to one, for friction compensation.
@@ -79,6 +81,8 @@ class Task {
   double effective_mass(const Eigen::Ref<const Eigen::RowVectorXd>& row, double limit = 1e6) const;
   /// For request handlers, which run between ticks.
   const ForceSensor& sensor(int index) const { return state_->force_sensors[index]; }
+  /// How a mobile base carries targets along. Only the core's own tasks can use it.
+  const Carriage& carriage() const { return *carriage_; }
   /// Whether another task follows this one.
   bool has_lower_tasks() const { return has_lower_tasks_; }
   /// Declares the signal "singularity".
@@ -87,6 +91,7 @@ class Task {
  private:
   friend class TaskStack;
   const State* state_ = nullptr;
+  const Carriage* carriage_ = nullptr;
   bool has_lower_tasks_ = false;
   Outcome outcome_;
 };

@@ -108,6 +108,20 @@ int Setup::choice(const std::string& name, const Names& options, int fallback,
   return find_name(options, std::get<std::string>(value));
 }
 
+void Setup::live_choice(const std::string& name, const Names& options, int& index,
+                        const std::string& help, std::function<Refusal(int)> gate) const {
+  index = choice(name, options, index, help);
+  if (const Refusal refusal = gate(index)) refuse(name, refusal);
+  remember(index);
+  make_live(1, [&index, gate, count = options.size()](Values values) -> Refusal {
+    if (values[0] < 0 || values[0] >= count || values[0] != std::floor(values[0]))
+      return "the value must be the index of an option";
+    if (const Refusal refusal = gate(static_cast<int>(values[0]))) return refusal;
+    index = static_cast<int>(values[0]);
+    return nullptr;
+  });
+}
+
 void Setup::subset(const std::string& name, const Names& options, unsigned& mask,
                    const std::string& help) const {
   Names fallback;

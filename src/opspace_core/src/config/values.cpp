@@ -5,6 +5,7 @@
 #include <set>
 #include <sstream>
 
+#include "config/names.hpp"
 #include "opspace/setup.hpp"
 
 namespace opspace {
@@ -116,6 +117,8 @@ std::vector<double> encode(const Parameter& parameter, const Value& value) {
   const Value clean = checked(parameter, value);
   if (const auto* number = std::get_if<double>(&clean)) return {*number};
   if (const auto* numbers = std::get_if<Numbers>(&clean)) return *numbers;
+  if (const auto* text = std::get_if<std::string>(&clean))
+    return {static_cast<double>(find_name(parameter.choices, *text))};
   const Names& names = std::get<Names>(clean);
   Numbers bits;
   for (const std::string& choice : parameter.choices)

@@ -25,9 +25,11 @@ _ROS_KEYS = {"ros", "type", "update_rate", "use_sim_time", "is_async", "joints",
 class Controller(opspace_core.Controller):
     """Tasks in strict priority on one robot.
 
-    `update(q, v, wrench=None, period=None, acceleration=None, load_cells=None, effort=None)` runs
-    one tick and returns a `Command`. `wrench` is surface on robot at the sensor's frame, one row a
-    sensor. `effort` is what the joints' torque sensors measure, for `source: joint_torques`.
+    `update(q, v, wrench=None, period=None, acceleration=None, load_cells=None, effort=None,
+    speed_scaling=None)` runs one tick and returns a `Command`. `wrench` is surface on robot at the
+    sensor's frame, one row a sensor. `effort` is what the joints' torque sensors measure, for
+    `source: joint_torques`. `speed_scaling` is the fraction of the commanded speed that the arm
+    lets through, 0 while it is paused. With `observer.velocity: positions`, `v` may be None.
     """
 
     def __init__(self, robot: Robot, config: ConfigSource) -> None:
@@ -77,13 +79,14 @@ class Controller(opspace_core.Controller):
         """
         return handle(self, name, kind)
 
-    def reset(self, q: ArrayLike, v: ArrayLike, effort: ArrayLike | None = None) -> None:
+    def reset(self, q: ArrayLike, v: ArrayLike | None, effort: ArrayLike | None = None) -> None:
         """Drop all targets and any fault, and hold what is measured now.
 
-        `effort` is what another controller was commanding; the command then continues from it.
+        `effort` is what another controller was commanding: efforts, or on another `drive`
+        positions or velocities. The command then continues from it. A `v` of None is at rest.
         """
         size = len(self.robot.joints)
-        state = [numbers(q, "q", size), numbers(v, "v", size)]
+        state = [numbers(q, "q", size), np.zeros(size) if v is None else numbers(v, "v", size)]
         if effort is not None:
             state.append(numbers(effort, "effort", size))
         self.send("reset", np.concatenate(state))

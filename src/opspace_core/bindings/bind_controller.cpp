@@ -55,7 +55,8 @@ struct PythonController {
   }
 
   PythonCommand update(nb::handle q, nb::handle v, nb::handle wrench, nb::handle period,
-                       nb::handle acceleration, nb::handle load_cells, nb::handle effort) {
+                       nb::handle acceleration, nb::handle load_cells, nb::handle effort,
+                       nb::handle speed_scaling) {
     const auto read_optional = [](nb::handle source, const char* name, auto& values) {
       if (source.is_none())
         values.setConstant(kNaN);
@@ -63,7 +64,8 @@ struct PythonController {
         read_numbers(source, name, values.data(), values.size());
     };
     read_numbers(q, "q", sensors.position.data(), sensors.position.size());
-    read_numbers(v, "v", sensors.velocity.data(), sensors.velocity.size());
+    if (controller.settings().reads_velocity())
+      read_numbers(v, "v", sensors.velocity.data(), sensors.velocity.size());
     if (sensors.wrenches.size() > 0) read_optional(wrench, "wrench", sensors.wrenches);
     read_optional(acceleration, "acceleration", sensors.acceleration);
     if (sensors.load_cells.size() > 0) read_optional(load_cells, "load_cells", sensors.load_cells);
@@ -71,6 +73,9 @@ struct PythonController {
     sensors.period = kNaN;
     if (!period.is_none() && !nb::try_cast(period, sensors.period))
       throw ArgumentError("'period' must be a number of seconds");
+    sensors.speed_scaling = kNaN;
+    if (!speed_scaling.is_none() && !nb::try_cast(speed_scaling, sensors.speed_scaling))
+      throw ArgumentError("'speed_scaling' must be a number from 0 to 1");
     return step(sensors);
   }
 
@@ -213,7 +218,7 @@ void bind_controller(nb::module_& module) {
       .def("update", &Self::update, nb::arg("q").none(), nb::arg("v").none(),
            nb::arg("wrench") = nb::none(), nb::arg("period") = nb::none(),
            nb::arg("acceleration") = nb::none(), nb::arg("load_cells") = nb::none(),
-           nb::arg("effort") = nb::none(),
+           nb::arg("effort") = nb::none(), nb::arg("speed_scaling") = nb::none(),
            "One servo tick. Bad readings do not raise: the command is safe, and names a fault.")
       .def("send", &Self::send, nb::arg("name"), nb::arg("values") = nb::tuple(),
            "Apply one of `requests`. A refused request raises, and changes nothing.")

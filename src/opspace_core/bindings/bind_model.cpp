@@ -51,6 +51,7 @@ void bind_model(nb::module_& module) {
           nb::arg("urdf"), nb::arg("joints").none(), nb::arg("gravity"))
       .def_prop_ro("joints", &Model::joints, nb::rv_policy::copy)
       .def_prop_ro("frames", &Model::frame_names)
+      .def_prop_ro("massless_link", &Model::massless_link)
       .def_prop_ro("length", &Model::length)
       .def_prop_ro("gravity", [](const Model& self) { return to_array(self.gravity()).cast(); })
       .def("frame", &Model::frame)

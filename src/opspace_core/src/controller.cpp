@@ -40,7 +40,7 @@ struct Controller::Parts {
     const int size = model->size();
     setup
         .request("reset", {2 * size, 3 * size},
-                 "Positions and velocities to hold, then the efforts being commanded, if known.",
+                 "Positions and velocities to hold, then what is being commanded, if known.",
                  [this, size](Values values) {
                    const JointVector effort = values.tail(size);
                    return servo->reset(values.head(size), values.segment(size, size),
@@ -67,6 +67,7 @@ struct Controller::Parts {
     add("input.acceleration", "m/s²", 3);
     add("input.load_cells", "N m or N", settings.load_cells);
     if (settings.reads_joint_torques) add("input.effort", "N m or N", size);
+    add("input.speed_scaling", "", 1);
     add("output.effort", "N m or N", size);
     const int motions = settings.takes_efforts() ? 0 : size;
     add("output.position", "rad or m", motions);
@@ -92,6 +93,8 @@ struct Controller::Parts {
     at = write(sensors.acceleration, column++->size, at);
     at = write(sensors.load_cells, column++->size, at);
     if (settings.reads_joint_torques) at = write(sensors.effort, column++->size, at);
+    *at++ = sensors.speed_scaling;
+    ++column;
     at = write(command.effort, column++->size, at);
     at = write(command.position, column++->size, at);
     at = write(command.velocity, column++->size, at);
@@ -196,7 +199,7 @@ Sensors Controller::sensors_from_row(const double* row) const {
   row = read(sensors.wrenches, row);
   row = read(sensors.acceleration, row);
   row = read(sensors.load_cells, row);
-  read(sensors.effort, row);
+  sensors.speed_scaling = *read(sensors.effort, row);
   return sensors;
 }
 
@@ -207,6 +210,7 @@ Refusal Controller::reset(const JointVector& q, const JointVector& v,
     return "the state must have one number for each joint";
   double values[3 * kMaxJoints];
   double* end = write(v, size, write(q, size, values));
+  if (!settings().reads_velocity() && !v.allFinite()) std::fill(end - size, end, 0.0);
   if (effort) end = write(*effort, size, end);
   return apply(parts_->reset_request, values, static_cast<int>(end - values));
 }

@@ -16,7 +16,8 @@ const Command& Servo::tick(const Sensors& readings) {
 }
 
 Servo::Servo(const Setup& setup)
-    : estimator_(setup),
+    : settings_(setup.settings),
+      estimator_(setup),
       tasks_(setup, state()),
       limits_(setup, Clearance::capacity(setup)),
       solver_(setup, tasks_.count(), limits_.constraints()),
@@ -36,7 +37,10 @@ Servo::Servo(const Setup& setup)
 }
 
 const Command& Servo::update(const Sensors& readings) {
-  if (!started_ && reset(readings.position, readings.velocity, nullptr))
+  // Until the first reset, the state's velocities are zero.
+  if (!started_ &&
+      reset(readings.position,
+            settings_.reads_velocity() ? readings.velocity : JointVector(state().v), nullptr))
     return drives_.idle(estimator_.update(readings, drives_.applied(), tasks_.intent()).fault);
   commanding_ = true;
   return tick(readings);
@@ -47,8 +51,10 @@ Refusal Servo::reset(const JointVector& q, const JointVector& v, const JointVect
   if (!estimator_.plausible(q, v) ||
       (effort && (effort->size() != q.size() || !effort->allFinite())))
     return "the state must have one finite number for each joint";
-  const bool keep = commanding_ && !effort && (q - state().q).cwiseAbs().maxCoeff() < kSamePlace;
-  drives_.reset(estimator_.reset(q, v, keep), effort, keep);
+  const JointVector unwrapped = estimator_.unwrapped(q);
+  const bool keep =
+      commanding_ && !effort && (unwrapped - state().q).cwiseAbs().maxCoeff() < kSamePlace;
+  drives_.reset(estimator_.reset(keep ? unwrapped : q, v, keep), effort, keep);
   estimator_.start(drives_.applied(), keep);
   tasks_.reset(state());
   limits_.reset();

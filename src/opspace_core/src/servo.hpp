@@ -30,6 +30,7 @@ class Servo {
   const Command& tick(const Sensors& readings);
   Refusal clear_fault();
 
+  const Settings& settings_;
   Estimator estimator_;
   TaskStack tasks_;
   Limits limits_;

@@ -47,6 +47,8 @@ class Model:
     @property
     def frames(self) -> list[str]: ...
     @property
+    def massless_link(self) -> str: ...
+    @property
     def length(self) -> float: ...
     @property
     def gravity(self) -> _Array: ...
@@ -134,12 +136,13 @@ class Controller:
     def update(
         self,
         q: ArrayLike,
-        v: ArrayLike,
+        v: ArrayLike | None,
         wrench: ArrayLike | None = None,
         period: float | None = None,
         acceleration: ArrayLike | None = None,
         load_cells: ArrayLike | None = None,
         effort: ArrayLike | None = None,
+        speed_scaling: float | None = None,
     ) -> Command: ...
     def send(self, name: str, values: ArrayLike = ()) -> None: ...
     def signal(self, name: str, /) -> _Array: ...

@@ -39,8 +39,9 @@ class Controller {
   /// Inputs of the right sizes, with every reading missing.
   Sensors make_sensors() const;
 
-  /// Servo. Drops all targets and any fault, and holds this state. `effort` is what the joints are
-  /// being commanded now, if another controller hands over; the command continues from it.
+  /// Servo. Drops all targets and any fault, and holds this state. If another controller hands
+  /// over, `effort` is what it last commanded: efforts, or on another `drive` positions or
+  /// velocities. The command continues from it.
   Refusal reset(const JointVector& q, const JointVector& v,
                 const JointVector* effort = nullptr) noexcept;
   /// Servo. Everything that changes the controller passes through here: targets, "tare",

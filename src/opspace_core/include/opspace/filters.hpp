@@ -24,6 +24,11 @@ inline double slew(double value, double goal, double step) {
   return value + std::clamp(goal - value, -step, step);
 }
 
+/// The angle that differs from `angle` by whole turns, and lies nearest to `near`.
+inline double nearest_turn(double angle, double near) {
+  return angle + 2 * kPi * std::round((near - angle) / (2 * kPi));
+}
+
 /// Shortens a vector to at most `limit`, keeping its direction.
 template <typename Vector>
 void limit_norm(Vector&& vector, double limit) {

@@ -31,10 +31,10 @@ class ForceSensor {
 
   /// Whether this tick brought a new sample.
   bool fresh() const { return fresh_; }
-  /// Whether the last sample is within the timeout.
-  bool alive() const { return samples_ > 0 && age_ <= timeout_; }
+  /// Whether the last sample is within the timeout, and tells the wrench.
+  bool alive() const { return samples_ > 0 && age_ <= timeout_ && blind_ == 0; }
   /// Whether the samples have changed within the timeout.
-  bool changing() const { return unchanged_for_ <= timeout_; }
+  bool changing() const { return unchanged_for_ <= timeout_ && blind_ == 0; }
   int frame() const { return frame_; }
   const Pose& pose() const { return pose_; }
   /// The delay of its filter, and of its source.
@@ -45,6 +45,11 @@ class ForceSensor {
   int stale_fault() const { return stale_fault_; }
 
  private:
+  /// What a sample of six exact zeros says.
+  enum class Zeros { kReading, kNoContact, kUnknown };
+
+  void take(const Vector6& sample, const Vector3& gravity, double period);
+  void take_zeros(double period, bool used);
   Vector6 transfer(const Vector6& reading, const Vector3& point) const;
   void watch_for_freezing(const Vector6& sample, double period);
 
@@ -53,12 +58,14 @@ class ForceSensor {
   Vector3 tool_center_ = Vector3::Zero();
   Vector6 bias_ = Vector6::Zero();
   Notch<Vector6> notch_;
+  double sign_ = 1;
+  Zeros zeros_ = Zeros::kReading;
 
   Pose pose_;
   Vector6 net_, filtered_, rough_mean_, mean_, last_sample_, last_step_;
   double samples_ = 0, age_ = 0, unchanged_for_ = 0, noisiness_ = 0;
   bool fresh_ = false, expected_ = false, estimated_ = false;
-  double source_lag_ = 0;
+  double source_lag_ = 0, blind_ = 0, blind_for_ = 0;
   Payload payload_;
 };
 

@@ -12,6 +12,8 @@
 namespace opspace {
 
 struct Joint {
+  bool continuous() const { return !prismatic && lower == -kInfinity && upper == kInfinity; }
+
   std::string name;
   std::string link;  ///< The link that it moves.
   bool prismatic = false;
@@ -79,6 +81,9 @@ class Model {
   const std::vector<Body>& bodies() const { return bodies_; }
   const Place& place(int frame) const { return places_[frame]; }
 
+  /// Empty, unless the description is one of kinematics alone: then it names a link that has no
+  /// mass. Such links get stand-ins, which only share a motion out among the joints.
+  const std::string& massless_link() const { return massless_link_; }
   /// Half the arm's reach: the length that makes linear and angular rates comparable.
   double length() const { return length_; }
   const Vector3& gravity() const { return gravity_; }
@@ -90,8 +95,9 @@ class Model {
 
   void read_tree();
   void measure_length();
+  void stand_in_for_masses();
 
-  std::string urdf_;
+  std::string urdf_, massless_link_;
   Vector3 gravity_;
   std::vector<Joint> joints_;
   std::vector<std::string> frame_names_;

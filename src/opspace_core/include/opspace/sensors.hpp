@@ -10,7 +10,8 @@ inline constexpr int kMaxForceSensors = 8;
 /// Only what hardware can measure. NaN marks a reading that did not arrive.
 struct Sensors {
   double period = kNaN;  ///< Since the last tick; NaN for the configured one.
-  JointVector position, velocity;
+  JointVector position;
+  JointVector velocity;  ///< Ignored unless Settings::reads_velocity.
   /// One column a sensor: surface on robot, at the sensor's frame and in its axes.
   Eigen::Matrix<double, 6, Eigen::Dynamic, 0, 6, kMaxForceSensors> wrenches;
   /// The base accelerometer's specific force: it reads +9.81 upward at rest.
@@ -20,6 +21,9 @@ struct Sensors {
   /// What each joint's torque sensor applies to its link. Empty unless a force sensor has them for
   /// its `source`.
   JointVector effort;
+  /// The fraction of the commanded speed that the arm lets through: 0 while it is paused or in a
+  /// protective stop. NaN stands for 1.
+  double speed_scaling = kNaN;
 };
 
 struct Command {

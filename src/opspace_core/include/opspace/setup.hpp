@@ -88,6 +88,9 @@ struct Declarations {
 /// What the joints of the arm take as their command.
 enum class Drive { kEffort, kVelocity, kPosition };
 
+/// Where the joints' velocities come from: readings, a model-based filter, or plain differences.
+enum class VelocitySource { kMeasured, kEncoders, kPositions };
+
 struct SingularityZone {
   /// The singular value of the scaled Jacobian below which a direction starts to be given up.
   double width = 0.06;
@@ -99,9 +102,13 @@ struct SingularityZone {
 struct Settings {
   /// If not, the arm's joints have servos of their own, and yield to no force unless told to.
   bool takes_efforts() const { return drive == Drive::kEffort; }
+  bool reads_velocity() const { return velocity_source != VelocitySource::kPositions; }
 
   double rate = 1000;
   Drive drive = Drive::kEffort;
+  VelocitySource velocity_source = VelocitySource::kMeasured;
+  /// The driver reports continuous joints within one turn, so a target for one is the nearest turn.
+  bool wrapped_joints = false;
   std::vector<int> arm_joints, base_joints;
   bool planar_base = false;                ///< The base joints are x, y and yaw, in that order.
   bool differential_base = false;          ///< It is planar, and cannot move along its own y.

@@ -34,6 +34,12 @@ struct State {
   /// The part of the gravity effort that is due to a load declared at run time.
   JointVector payload_effort;
   double lag = 0;  ///< From a command to its measured effect.
+  /// From 0 to 1: the rate at which references advance. It is below 1 while the arm is slowed, or
+  /// falls behind its commands. Their velocities scale with it, and accelerations with its square.
+  double speed_scaling = 1;
+  /// Set while the arm ignores its commands.
+  bool paused = false;
+  JointVector resting_position;  ///< While paused: the command to return to.
   /// A⁻¹ of the arm's joints, with zeros for the base's.
   JointMatrix inverse_inertia;
   std::vector<ForceSensor> force_sensors;

@@ -51,22 +51,26 @@ JointVector read_limit(const Setup& limits, const std::string& name, double Join
       name, values, kNonNegative, unit,
       "Largest " + name + " of each joint. The default is the URDF's, which cannot be exceeded.",
       Change::kFixed);
-  for (const int i : needed) {
+  for (const int i : needed)
     if (values[i] <= 0)
       limits.refuse(name, "joint '" + joints[i].name + "' needs a positive " + name +
                               " limit, here or in the URDF");
+  for (int i = 0; i < values.size(); ++i)
     if (joints[i].*field > 0) values[i] = std::min(values[i], joints[i].*field);
-  }
   return values;
 }
 
 void read_limits(const Setup& setup, Settings& settings) {
+  constexpr double kUnknownEffort = 100;  // N m. Without effort commands it only scales defaults.
   const Setup limits = setup.section("limits");
   const std::vector<Joint>& joints = setup.model.joints();
   std::vector<int> all = settings.arm_joints;
   all.insert(all.end(), settings.base_joints.begin(), settings.base_joints.end());
   settings.effort_limit =
-      read_limit(limits, "effort", &Joint::effort_limit, "N m or N", settings.arm_joints);
+      read_limit(limits, "effort", &Joint::effort_limit, "N m or N",
+                 settings.takes_efforts() ? settings.arm_joints : std::vector<int>());
+  for (const int i : settings.arm_joints)
+    if (settings.effort_limit[i] == 0) settings.effort_limit[i] = kUnknownEffort;
   settings.velocity_limit =
       read_limit(limits, "velocity", &Joint::velocity_limit, "rad/s or m/s", all);
 
@@ -115,12 +119,32 @@ void read_base(const Setup& setup, Settings& settings) {
       "Time constant of the base's velocity servo, with its delay. The arm anticipates it.");
 }
 
+void require_masses(const Setup& setup, const std::string& key, const std::string& what) {
+  if (const std::string& link = setup.model.massless_link(); !link.empty())
+    setup.refuse(key, what + " the links' masses, and link '" + link +
+                          "' has no inertia: give it an <inertial> with a mass");
+}
+
 }  // namespace
 
 void read_settings(const Setup& setup, Settings& settings) {
   setup.number("rate", settings.rate, {10, 20000}, "Hz", "Rate of the servo tick.", Change::kFixed);
   settings.drive = static_cast<Drive>(setup.choice("drive", {"effort", "velocity", "position"}, 0,
                                                    "What the arm's joints take as commands."));
+  settings.velocity_source =
+      static_cast<VelocitySource>(setup.section("observer")
+                                      .choice("velocity", {"measured", "encoders", "positions"}, 0,
+                                              "Use the velocities that are passed in; or estimate "
+                                              "them from positions and efforts, which "
+                                              "is quieter but needs a good model; or, where the "
+                                              "driver reports none, take the differences "
+                                              "of the positions."));
+  settings.wrapped_joints =
+      setup.flag("wrapped_joints", false,
+                 "The driver reports continuous joints within one turn, so they reach a target the "
+                 "short way round. Readings are unwrapped in any case.");
+  if (settings.takes_efforts())
+    require_masses(setup, "drive", "unlike positions and velocities, efforts need");
   read_joints(setup, settings);
   read_limits(setup, settings);
   read_base(setup, settings);
@@ -145,6 +169,7 @@ void read_settings(const Setup& setup, Settings& settings) {
             "source", {"sensor", "joint_torques"}, 0,
             "Where the wrench comes from: a force sensor at `frame`, or an estimate from the "
             "torques that the joints measure at their links.") == 1;
+    if (estimated) require_masses(setup.section(sensor), "source", "joint torques need");
     settings.from_joint_torques.push_back(estimated);
     settings.reads_joint_torques |= estimated;
   }

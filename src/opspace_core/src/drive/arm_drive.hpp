@@ -17,9 +17,9 @@ class ArmDrive {
  public:
   virtual ~ArmDrive() = default;
 
-  /// Starts from this state, and from `effort` if another controller hands over. With `keep` it
+  /// Starts from this state, and from the command of a controller that hands over. With `keep` it
   /// continues from its own last command.
-  virtual void reset(const State& state, const JointVector* effort, bool keep, Command& command,
+  virtual void reset(const State& state, const JointVector* handed, bool keep, Command& command,
                      Applied& applied) = 0;
   virtual void describe(const State& state, DriveAbility& ability) const = 0;
   /// Adds one hard row a joint, to bounds that have those on single joints already. Sets `drift` to

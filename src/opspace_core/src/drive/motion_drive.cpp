@@ -15,18 +15,31 @@ MotionDrive::MotionDrive(const Setup& setup, bool corrects_drift)
   fault_ = setup.fault("following_error", "A joint did not follow its position or velocity.");
 }
 
-void MotionDrive::reset(const State& state, const JointVector* /*effort*/, bool keep,
-                        Command& command, Applied& applied) {
+void MotionDrive::reset(const State& state, const JointVector* handed, bool keep, Command& command,
+                        Applied& applied) {
   applied.commands_motion = true;
   for (const int i : settings_.arm_joints)
     keep = keep && std::abs(applied.position[i] - state.q[i]) <= max_error_;
   if (!keep) {
     applied.position = state.q;
-    applied.sent_position = state.q;
     applied.velocity.setZero();
-    applied.sent_velocity.setZero();
+    if (handed) take_over(state, *handed, applied);
+    applied.sent_position = applied.position;
+    applied.sent_velocity = applied.velocity;
   }
   command.position = applied.position;
+}
+
+// A moving arm is behind its command by its lag, so starting from where it is would jolt it.
+void MotionDrive::take_over(const State& state, const JointVector& handed, Applied& applied) const {
+  for (const int i : settings_.arm_joints) {
+    const double limit = settings_.velocity_limit[i];
+    const double velocity = std::clamp(corrects_drift_ ? handed[i] : state.v[i], -limit, limit);
+    const double position =
+        corrects_drift_ ? state.q[i] + (state.lag - state.period) * velocity : handed[i];
+    applied.velocity[i] = velocity;
+    if (std::abs(position - state.q[i]) < max_error_) applied.position[i] = position;
+  }
 }
 
 void MotionDrive::describe(const State& /*state*/, DriveAbility& ability) const {

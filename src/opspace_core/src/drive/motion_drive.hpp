@@ -23,6 +23,8 @@ class MotionDrive final : public ArmDrive {
   void send(const State& state, Command& command, Applied& applied) override;
 
  private:
+  void take_over(const State& state, const JointVector& handed, Applied& applied) const;
+
   const Settings& settings_;
   JointRange range_;
   bool corrects_drift_;

@@ -5,7 +5,10 @@
 namespace opspace {
 
 Estimator::Estimator(const Setup& setup)
-    : settings_(setup.settings), state_(setup.model), units_(joint_units(setup.model, settings_)) {
+    : settings_(setup.settings),
+      state_(setup.model),
+      units_(joint_units(setup.model, settings_)),
+      joints_(setup) {
   const int size = setup.model.size();
   State& state = state_;
   for (JointVector* vector :
@@ -48,6 +51,10 @@ bool Estimator::plausible(const JointVector& q, const JointVector& v) const {
          (q.array().abs() < kLargestPosition).all() && (v.array().abs() < kLargestVelocity).all();
 }
 
+bool Estimator::plausible(const Sensors& readings) const {
+  return plausible(readings.position, settings_.reads_velocity() ? readings.velocity : mean_speed_);
+}
+
 void Estimator::update_dynamics() {
   if (payload_frame_ >= 0) state_.dynamics.set_payload(payload_frame_, payload_);
   state_.dynamics.update(state_.q, state_.v, state_.gravity);
@@ -70,6 +77,7 @@ const State& Estimator::reset(const JointVector& q, const JointVector& v, bool k
                               &state_.moving, &state_.escape, &mean_speed_})
     vector->setZero();
   for (int i = 0; i < base_velocity_.size(); ++i) base_velocity_[i] = v[settings_.base_joints[i]];
+  joints_.reset(q, v);
   clock_.reset();
   notch_.reset(v);
   if (bump_) bump_->reset();
@@ -94,13 +102,14 @@ const State& Estimator::update(const Sensors& readings, const Applied& applied,
   state_.readings = readings;
   state_.period = clock_.period(readings.period);
   state_.time += state_.period;
+  state_.speed_scaling =
+      std::isnan(readings.speed_scaling) ? 1 : std::clamp(readings.speed_scaling, 0.0, 1.0);
   state_.acceleration = applied.acceleration;
   state_.last_effort = applied.effort;
-  state_.readable = plausible(readings.position, readings.velocity);
+  state_.readable = plausible(readings);
   state_.fault = state_.readable ? 0 : readings_fault_;
   if (state_.readable) {
-    state_.q = readings.position;
-    state_.v = readings.velocity;
+    joints_.update(readings, state_);
     residual_->update(state_, applied, intent.contact, adapts_);
     state_.measured_q = state_.q;
     state_.measured_v = state_.v;
@@ -118,6 +127,7 @@ const State& Estimator::update(const Sensors& readings, const Applied& applied,
       if (state_.fault == 0) state_.fault = fault;
     }
   } else {
+    joints_.interrupt();
     residual_->interrupt();
   }
   predict_base(applied);

@@ -7,6 +7,7 @@
 #include "estimate/bump.hpp"
 #include "estimate/clock.hpp"
 #include "estimate/external_effort.hpp"
+#include "estimate/joint_readings.hpp"
 #include "estimate/lag.hpp"
 #include "estimate/residual.hpp"
 #include "estimate/velocity_notch.hpp"
@@ -20,6 +21,12 @@ class Estimator {
 
   /// Whether these can be a robot's joint readings.
   bool plausible(const JointVector& q, const JointVector& v) const;
+  bool plausible(const Sensors& readings) const;
+  /// `q`, with each continuous joint in the turn in which it last was.
+  JointVector unwrapped(JointVector q) const {
+    joints_.unwrap(q);
+    return q;
+  }
   /// Starts again from this state. `keep` is for a reset while the arm is under control.
   const State& reset(const JointVector& q, const JointVector& v, bool keep);
   /// Completes a reset, once the drives know what they start from.
@@ -52,6 +59,7 @@ class Estimator {
   const Settings& settings_;
   State state_;
   JointVector units_;
+  JointReadings joints_;
   Clock clock_;
   std::optional<ApparentGravity> gravity_;
   std::optional<ResidualEstimator> residual_;

@@ -9,6 +9,9 @@ namespace {
 
 constexpr double kTareBandwidth = 25;  // rad/s: a tare averages the last tenth of a second or so.
 constexpr double kLargestSample = 1e9;
+constexpr double kNoisy = 0.35;      // The fraction of samples that zigzag.
+constexpr double kPressing = 3;      // N
+constexpr double kLongestBlind = 1;  // s for which a task may go on pressing without a reading.
 
 }  // namespace
 
@@ -25,6 +28,18 @@ void ForceSensor::declare(const Setup& setup, bool estimated) {
   estimated_ = estimated;
   const double rate = setup.settings.rate;
   frame_ = setup.frame("frame", {}, "The frame at which, and in whose axes, the sensor reports.");
+  const bool reversed =
+      setup.choice("sign", {"surface_on_robot", "robot_on_surface"}, 0,
+                   "Whose wrench on whom the readings are. ROS's sensors report the first, and a "
+                   "Franka's estimate is the second.") == 1;
+  sign_ = reversed && !estimated ? -1 : 1;
+  zeros_ = static_cast<Zeros>(setup.choice(
+      "zeros", {"reading", "no_contact", "unknown"}, 0,
+      "What six exact zeros are: a reading like any other; the dead band of an estimate; or the "
+      "lack of one, as near a Franka's singularities, which is a fault only if a task needs it."));
+  if (zeros_ == Zeros::kUnknown)
+    setup.signal("blind", &blind_, 1, "",
+                 "1 while the driver gives zeros for want of an estimate.");
   if (setup.flag("tool_from_urdf", false,
                  "Take the tool's mass and centre from the URDF: the sensor's link and all that is "
                  "fixed to it. Leave it off for a sensor that removes the tool's weight itself.")) {
@@ -57,7 +72,7 @@ void ForceSensor::declare(const Setup& setup, bool estimated) {
 
 void ForceSensor::reset() {
   net_ = filtered_ = rough_mean_ = mean_ = last_sample_ = last_step_ = Vector6::Zero();
-  samples_ = age_ = unchanged_for_ = noisiness_ = 0;
+  samples_ = age_ = unchanged_for_ = noisiness_ = blind_ = blind_for_ = 0;
   fresh_ = expected_ = false;
 }
 
@@ -76,6 +91,35 @@ void ForceSensor::watch_for_freezing(const Vector6& sample, double period) {
   last_step_ = step;
 }
 
+void ForceSensor::take(const Vector6& sample, const Vector3& gravity, double period) {
+  watch_for_freezing(sample, period);
+  const Vector3 down = estimated_ ? Vector3::Zero() : Vector3(pose_.rotation.transpose() * gravity);
+  Vector6 weightless = sample;
+  weightless.head<3>() -= (tool_mass_ + payload_.mass) * down;
+  weightless.tail<3>() -= (tool_mass_ * tool_center_ + payload_.mass * payload_.center).cross(down);
+  net_ = weightless - bias_;
+  if (++samples_ == 1) notch_.reset(filtered_ = net_);
+  // In two stages, so that the vibration of a running tool does not get into the tare.
+  const double weight_of_sample = std::max(1 / samples_, smoothing(kTareBandwidth, period));
+  rough_mean_ += weight_of_sample * (weightless - rough_mean_);
+  mean_ += weight_of_sample * (rough_mean_ - mean_);
+  blind_ = blind_for_ = 0;
+}
+
+// The driver has put zeros in the place of a reading, so no bias or weight is taken from them. A
+// noiseless simulation reports them too, but fades to them as it leaves the surface.
+void ForceSensor::take_zeros(double period, bool used) {
+  if (zeros_ == Zeros::kUnknown && (noisiness_ > kNoisy || net_.head<3>().norm() > kPressing))
+    blind_ = 1;
+  if (samples_ == 0) notch_.reset(filtered_);
+  samples_ = std::max(samples_, 1.0);
+  unchanged_for_ = 0;
+  last_sample_.setZero();
+  const bool missed = blind_ != 0 && used;
+  blind_for_ = missed ? blind_for_ + period : 0;
+  if (!missed) net_.setZero();  // A task that presses goes on with the last force that it knew.
+}
+
 int ForceSensor::update(const Vector6& sample, const Dynamics& dynamics, const Vector3& gravity,
                         double period, bool used) {
   const bool expected = used || expected_;
@@ -83,27 +127,20 @@ int ForceSensor::update(const Vector6& sample, const Dynamics& dynamics, const V
   const bool valid = (sample.array().abs() < kLargestSample).all();
   if (valid) {
     expected_ = true;
-    watch_for_freezing(sample, period);
-    const Vector3 down =
-        estimated_ ? Vector3::Zero() : Vector3(pose_.rotation.transpose() * gravity);
-    Vector6 weightless = sample;
-    weightless.head<3>() -= (tool_mass_ + payload_.mass) * down;
-    weightless.tail<3>() -=
-        (tool_mass_ * tool_center_ + payload_.mass * payload_.center).cross(down);
-    net_ = weightless - bias_;
-    if (++samples_ == 1) notch_.reset(filtered_ = net_);
-    // In two stages, so that the vibration of a running tool does not get into the tare.
-    const double weight_of_sample = std::max(1 / samples_, smoothing(kTareBandwidth, period));
-    rough_mean_ += weight_of_sample * (weightless - rough_mean_);
-    mean_ += weight_of_sample * (rough_mean_ - mean_);
+    if (zeros_ != Zeros::kReading && sample.isZero(0))
+      take_zeros(period, used);
+    else
+      take(sign_ * sample, gravity, period);
   }
   age_ = valid || !expected ? 0 : age_ + period;
   fresh_ = valid;
   if (samples_ > 0)
     filtered_ += smoothing(2 * kPi * cutoff_, period) * (notch_.update(net_) - filtered_);
 
-  const bool frozen = noisiness_ > 0.35 && unchanged_for_ > timeout_;
+  const bool frozen = noisiness_ > kNoisy && unchanged_for_ > timeout_;
   if (age_ > timeout_ || frozen) return stale_fault_;
+  if (blind_for_ > timeout_ && (blind_for_ > kLongestBlind || net_.head<3>().norm() < kPressing))
+    return stale_fault_;
   if (filtered_.head<3>().squaredNorm() > max_force_ * max_force_ ||
       filtered_.tail<3>().squaredNorm() > max_moment_ * max_moment_)
     return limit_fault_;

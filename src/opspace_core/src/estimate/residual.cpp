@@ -7,10 +7,6 @@ namespace opspace {
 ResidualEstimator::ResidualEstimator(const Setup& setup, const JointVector& motor_inertia)
     : settings_(setup.settings) {
   const Setup section = setup.section("observer");
-  from_encoders_ =
-      section.choice("velocity", {"measured", "encoders"}, 0,
-                     "Use the velocities that are passed in, or estimate them from positions and "
-                     "efforts, which is quieter but needs a good model.") == 1;
   encoder_bandwidth_ = std::min(encoder_bandwidth_, settings_.rate / 3);
   section.number("encoder_bandwidth", encoder_bandwidth_, {0, settings_.rate, true}, "rad/s",
                  "Bandwidth of the velocity estimate from the encoders.");
@@ -65,7 +61,7 @@ void ResidualEstimator::update(State& state, const Applied& applied, const Joint
     JointVector net_effort = delayed_effort_ - state.dynamics.bias() - known;
     for (const int i : settings_.base_joints)
       net_effort -= state.base_acceleration[i] * inertia.col(i);
-    if (from_encoders_) {
+    if (settings_.velocity_source == VelocitySource::kEncoders) {
       continuous_ = filter_encoders(state, net_effort);
       if (!continuous_) state.disturbance.setZero();
     } else {

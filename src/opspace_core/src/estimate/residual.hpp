@@ -24,7 +24,7 @@ class ResidualEstimator {
   bool filter_encoders(State& state, const JointVector& net_effort);
 
   const Settings& settings_;
-  bool from_encoders_ = false, continuous_ = false;
+  bool continuous_ = false;
   double encoder_bandwidth_ = 200;
   JointVector position_, velocity_, delayed_effort_, delayed_compensation_;
   DampingCheck damping_check_;

@@ -105,6 +105,10 @@ DescribedJoint read_joint(const Element* element) {
   joint.has_limit = limit != nullptr;
   read(limit, "effort", &joint.effort_limit);
   read(limit, "velocity", &joint.velocity_limit);
+  // Franka's descriptions, as libfranka reads them.
+  if (const Element* curve = element->FirstChildElement("position_based_velocity_limits"))
+    for (const char* name : {"deceleration_limit", "velocity_offset"})
+      joint.properties[name] = number(curve, name);
   if (joint.type != "continuous") {
     if (!limit) throw ModelError("joint '" + joint.name + "' has no <limit>");
     joint.lower = joint.upper = 0;
@@ -364,23 +368,53 @@ std::vector<Joint> Description::select(const std::optional<std::vector<std::stri
     throw ModelError("the robot has " + std::to_string(selected.size()) + " joints; at most " +
                      std::to_string(kMaxJoints) + " can be controlled, so list them in `joints`");
 
-  for (const Joint& each : selected) {
-    const DescribedJoint& joint = joints.at(each.name);
-    double mass = 0;
-    for (const std::string& link : body(joint.link, selected)) mass += links.at(link).mass;
-    std::string flaw;
-    if (mass <= 0)
-      flaw = "link '" + joint.link + "', which joint '" + joint.name +
-             "' moves, has no inertia: give it an <inertial> with a mass";
-    else if (joint.has_limit && joint.effort_limit <= 0)
-      flaw = "joint '" + joint.name + "' has an effort limit of " + to_text(joint.effort_limit) +
-             ": give it the motor's";
-    else if (joint.lower == joint.upper)
-      flaw = "joint '" + joint.name + "' has no range: give its <limit> a lower and an upper";
-    if (!flaw.empty() && !joint.velocity_driven && !is_planar_base(joint))
-      throw ModelError(flaw + ", or leave the joint out of `joints`");
-  }
+  check_joints(selected);
   return selected;
+}
+
+std::vector<const DescribedJoint*> Description::arm(const std::vector<Joint>& moving) const {
+  std::vector<const DescribedJoint*> found;
+  for (const Joint& each : moving) {
+    const DescribedJoint& joint = joints.at(each.name);
+    if (!joint.velocity_driven && !is_planar_base(joint)) found.push_back(&joint);
+  }
+  return found;
+}
+
+bool Description::is_massless(const DescribedJoint& joint, const std::vector<Joint>& moving) const {
+  const std::vector<std::string> parts = body(joint.link, moving);
+  return std::none_of(parts.begin(), parts.end(),
+                      [this](const std::string& link) { return links.at(link).mass > 0; });
+}
+
+std::string Description::massless_link(const std::vector<Joint>& moving) const {
+  for (const DescribedJoint* joint : arm(moving))
+    if (is_massless(*joint, moving)) return joint->link;
+  return "";
+}
+
+// What one joint lacks is an oversight. What most lack was left out of a description that is meant
+// for position commands, and is refused only by a controller that needs it.
+void Description::check_joints(const std::vector<Joint>& moving) const {
+  const std::vector<const DescribedJoint*> own = arm(moving);
+  const auto refuse = [](const std::string& flaw) {
+    throw ModelError(flaw + ", or leave the joint out of `joints`");
+  };
+  const auto oversight = [&](const auto& lacks) -> const DescribedJoint* {
+    const std::size_t count = std::count_if(own.begin(), own.end(), lacks);
+    if (count == 0 || (count > 1 && 2 * count > own.size())) return nullptr;
+    return *std::find_if(own.begin(), own.end(), lacks);
+  };
+  if (const auto* joint = oversight([&](const auto* each) { return is_massless(*each, moving); }))
+    refuse("link '" + joint->link + "', which joint '" + joint->name +
+           "' moves, has no inertia: give it an <inertial> with a mass");
+  if (const auto* joint =
+          oversight([](const auto* each) { return each->has_limit && each->effort_limit <= 0; }))
+    refuse("joint '" + joint->name + "' has an effort limit of " + to_text(joint->effort_limit) +
+           ": give it the motor's");
+  for (const DescribedJoint* joint : own)
+    if (joint->lower == joint->upper)
+      refuse("joint '" + joint->name + "' has no range: give its <limit> a lower and an upper");
 }
 
 double Description::locked_position(const std::string& name) const {

@@ -38,6 +38,8 @@ struct Description {
                             const std::vector<std::string>& order) const;
   /// The link and all that hang from it, short of the joints in `moving`.
   std::vector<std::string> body(const std::string& link, const std::vector<Joint>& moving) const;
+  /// A link of the arm that has no mass, or nothing.
+  std::string massless_link(const std::vector<Joint>& moving) const;
   /// Where a joint stands when it is not listed.
   double locked_position(const std::string& name) const;
   /// Whether an <ignore_collision> names these two links.
@@ -55,6 +57,9 @@ struct Description {
  private:
   void check_tree() const;
   void resolve_mimics();
+  void check_joints(const std::vector<Joint>& moving) const;
+  std::vector<const DescribedJoint*> arm(const std::vector<Joint>& moving) const;
+  bool is_massless(const DescribedJoint& joint, const std::vector<Joint>& moving) const;
   bool is_planar_base(const DescribedJoint& joint) const;
 };
 

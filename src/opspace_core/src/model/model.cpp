@@ -83,6 +83,21 @@ Model::Model(std::string urdf, const std::optional<std::vector<std::string>>& jo
   source_ = std::move(source);
   read_tree();
   measure_length();
+  stand_in_for_masses();
+}
+
+// Each is a ball about its joint. They get lighter outward, so that the wrist moves most readily.
+void Model::stand_in_for_masses() {
+  constexpr double kDensity = 15;  // kg for each metre of `length`, next to the root.
+  massless_link_ = source_->description.massless_link(joints_);
+  if (massless_link_.empty()) return;
+  for (std::size_t i = 1; i < bodies_.size(); ++i) {
+    Body& body = bodies_[i];
+    if (body.mass > 0) continue;
+    body.mass = kDensity * length_ / (1 + joints_[body.joint].depth);
+    body.center.setZero();
+    body.inertia = body.mass * std::pow(length_ / 4, 2) * Matrix3::Identity();
+  }
 }
 
 void Model::read_tree() {

@@ -4,7 +4,7 @@
 #include <Eigen/Geometry>
 #include <array>
 
-#include "opspace/types.hpp"
+#include "opspace/state.hpp"
 #include "reference/profile.hpp"
 
 namespace opspace {
@@ -26,11 +26,11 @@ class LineProfile {
   }
 
   /// Returns whether it has come to rest.
-  bool advance(double period) {
+  bool advance(const State& state) {
     offset = velocity = acceleration = Vector3::Zero();
     bool resting = true;
     for (int i = 0; i < 3; ++i) {
-      const Motion& motion = profiles_[i].advance(period);
+      const Motion& motion = profiles_[i].advance(state.speed_scaling * state.period);
       offset += motion.position * axes_[i];
       velocity += motion.velocity * axes_[i];
       acceleration += motion.acceleration * axes_[i];

@@ -67,6 +67,7 @@ void PoseTrajectory::give_up(const Pose& actual, const Pose& goal) {
 
 void PoseTrajectory::restart(const PoseReference& from) {
   reference_ = from;
+  slowed_ = false;
   replan_ = true;
 }
 
@@ -228,18 +229,23 @@ void PoseTrajectory::slide(double period) {
   replan_ = true;
 }
 
-const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) {
+const PoseReference& PoseTrajectory::advance(double period, double scaling, const Vector6& lag) {
   if (!age_.advance(period, extrapolating_ ? 1.5 * interval_ : timeout_) && streaming_)
     stop_stream();
-  if (settled()) return reference_;
+  if (!settled() && scaling > 0) step(scaling * period, lag);
+  slowed_ = scaling < 1;
+  if (slowed_)
+    scaled_ = {reference_.pose, scaling * reference_.twist,
+               scaling * scaling * reference_.acceleration};
+  return reference();
+}
+
+void PoseTrajectory::step(double period, const Vector6& lag) {
   if (new_target_) {
     shorten_lead(lag);
     move_target(-period);  // It holds for this tick, and the reference is still the last one's.
   }
-  if (slide_.active()) {
-    slide(period);
-    return reference_;
-  }
+  if (slide_.active()) return slide(period);
   if (replan_) {
     if (mode_ == Mode::kTwist) {
       // Renormalised, since this rotation is a product of all those before it.
@@ -254,7 +260,6 @@ const PoseReference& PoseTrajectory::advance(double period, const Vector6& lag) 
   move_target(period);
   for (Profile& profile : profiles_) profile.advance(period);
   compose();
-  return reference_;
 }
 
 double PoseTrajectory::remaining(int half) const {

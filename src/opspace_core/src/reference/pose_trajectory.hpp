@@ -3,8 +3,7 @@
 
 #include <array>
 
-#include "opspace/dynamics.hpp"
-#include "opspace/setup.hpp"
+#include "opspace/state.hpp"
 #include "reference/pose_slide.hpp"
 #include "reference/profile.hpp"
 #include "reference/stream.hpp"
@@ -21,7 +20,11 @@ class PoseTrajectory {
   void reset(const Pose& pose, const Vector6& twist);
   /// `lag` is how far the robot is behind the reference. It keeps a new plan from starting far
   /// from a robot that could not follow.
-  const PoseReference& advance(double period, const Vector6& lag);
+  /// Its clock runs at `scaling` times real time, except for the timeout of a stream.
+  const PoseReference& advance(double period, double scaling, const Vector6& lag);
+  const PoseReference& advance(const State& state, const Vector6& lag) {
+    return advance(state.period, state.speed_scaling, lag);
+  }
   /// Call in every tick; `lag` leads from the frame to the reference. While something is in the
   /// frame's way, the reference then slides along it, and waits for the frame.
   void wait_for(const FrameState& frame, const Vector6& lag, const Outcome& outcome) {
@@ -35,7 +38,7 @@ class PoseTrajectory {
   /// How far the reference may lead the robot when a new target arrives, in m and rad.
   void set_max_lead(double linear, double angular) { max_lead_ = {linear, angular}; }
 
-  const PoseReference& reference() const { return reference_; }
+  const PoseReference& reference() const { return slowed_ ? scaled_ : reference_; }
   const MotionLimits& linear_limits() const { return limits_[0]; }
   const MotionLimits& angular_limits() const { return limits_[1]; }
   Eigen::Vector2d max_lead() const { return {max_lead_[0], max_lead_[1]}; }
@@ -58,6 +61,7 @@ class PoseTrajectory {
   void pace_stream(PoseReference& target);
   void shorten_lead(const Vector6& lag);
   void move_target(double time);
+  void step(double period, const Vector6& lag);
   void plan(int half);
   void stop_stream();
   void compose();
@@ -76,6 +80,8 @@ class PoseTrajectory {
   double interval_ = kInfinity;
   std::array<double, 2> stream_speed_{kInfinity, kInfinity};
   PoseReference target_, reference_;
+  bool slowed_ = false;
+  PoseReference scaled_;  // `reference_` in real time, while its clock is slowed.
   Vector6 twist_target_ = Vector6::Zero();
   std::array<Matrix3, 2> axes_;  // Of the profiles; the first points along the offset.
   std::array<Profile, 6> profiles_;

@@ -92,7 +92,7 @@ class AugmentedObject : public Task {
     squeeze_.advance(state.period);
     price_effort();
     close_chain(squeeze_feedback(state.period));
-    move_object(state.period);
+    move_object(state);
 
     // What the object wants, less what singularities and limits have lately withheld. The effort
     // limits count this load in turn, so the loop through them is filtered and bounded.
@@ -320,11 +320,11 @@ class AugmentedObject : public Task {
     }
   }
 
-  void move_object(double period) {
+  void move_object(const State& state) {
     if (progress_.stalled(object_, lag_, trajectory_.max_lead(), outcome(), trajectory_.settled(),
-                          period))
+                          state.speed_scaling * state.period))
       trajectory_.give_up(object_.pose, object_.pose);
-    const Pose& reference = trajectory_.advance(period, lag_).pose;
+    const Pose& reference = trajectory_.advance(state, lag_).pose;
     write_pose(reference, reference_pose_.data());
     settled_ = trajectory_.settled() && outcome().slowdown == 0;
     lag_ = pose_error(reference, object_.pose);
@@ -336,7 +336,7 @@ class AugmentedObject : public Task {
     stand_still();
     for (Grasp& grasp : grasps_) {
       state.dynamics.frame_state(grasp.frame, grasp.state);
-      grasp.lag = pose_error(grasp.trajectory.advance(state.period, grasp.lag).pose, grasp.pose);
+      grasp.lag = pose_error(grasp.trajectory.advance(state, grasp.lag).pose, grasp.pose);
       grasp.settled = grasp.trajectory.settled();
       track(grasp.rows, grasp.trajectory, grasp.lag, grasp.state);
     }

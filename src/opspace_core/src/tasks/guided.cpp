@@ -164,7 +164,7 @@ class Guided : public Task {
 
   void drop_plan() {
     trajectory_.reset(reference_.pose, Vector6::Zero());
-    trajectory_.advance(1 / settings_.rate, Vector6::Zero());
+    trajectory_.advance(1 / settings_.rate, 1, Vector6::Zero());
   }
 
   /// The motion under way dies away, rather than ending with a step.
@@ -257,7 +257,7 @@ class Guided : public Task {
       behind.setZero();
     }
     slide_plan();
-    const Vector6& twist = trajectory_.advance(state.period, behind).twist;
+    const Vector6& twist = trajectory_.advance(state, behind).twist;
     wanted_ = velocity_ =
         solver_.solve(twist + JointCommands::kCatchUp * behind - by_base(state, reference_)) +
         carried_;
@@ -266,7 +266,7 @@ class Guided : public Task {
 
   void yield_to_forces(const State& state, Intent& intent) {
     const Vector6 behind = pose_error(trajectory_.reference().pose, reference_.pose);
-    const Vector6& commanded = trajectory_.advance(state.period, behind).twist;
+    const Vector6& commanded = trajectory_.advance(state, behind).twist;
     const Admittance::Twists twists =
         admittance_.update(state, intent, measured_, commanded, trajectory_);
     solver_.factor(centre_);

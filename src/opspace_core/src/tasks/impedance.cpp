@@ -85,7 +85,7 @@ class Impedance : public Task {
     const Matrix3 to_axes =
         in_root_ ? Matrix3::Identity() : Matrix3(motion_.pose.rotation.transpose());
     follow_slack_axes(to_axes);
-    PoseReference reference = trajectory_.advance(state.period, unwinding_lag());
+    PoseReference reference = trajectory_.advance(state, unwinding_lag());
     reference.twist = on_stiff_axes(to_axes, reference.twist);
     reference.acceleration = on_stiff_axes(to_axes, reference.acceleration);
     settled_ = trajectory_.settled();

@@ -84,9 +84,9 @@ class MotionForce : public Task {
 
   void advance(const State& state, Intent& intent) override {
     const Matrix3 to_task = task_axes().transpose();
-    give_up_out_of_reach(state.period);
+    give_up_out_of_reach(state.speed_scaling * state.period);
     release_unwanted_axes();
-    PoseReference reference = trajectory_.advance(state.period, lag_);
+    PoseReference reference = trajectory_.advance(state, lag_);
     if (accommodation_.active()) reference = comply(state, intent, reference);
     write_pose(reference.pose, reference_pose_.data());
     settled_ = trajectory_.settled() && outcome().slowdown == 0;

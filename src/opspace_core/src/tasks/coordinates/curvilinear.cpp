@@ -108,7 +108,7 @@ class Curvilinear : public FrameTask {
   }
 
   void advance(const State& state, Intent&) override {
-    if (out_of_reach({tracking_.max_lead(Tracking::kLinear, limits_.speed), 1}, state.period)) {
+    if (out_of_reach({tracking_.max_lead(Tracking::kLinear, limits_.speed), 1}, state)) {
       reference_ = chart_.coordinates;
       profile_.stop();
       set_target(chart(progress_.last_regular_position(), reference_[kAzimuth]).coordinates);
@@ -116,17 +116,19 @@ class Curvilinear : public FrameTask {
     for (int i = 0; i < 3; ++i)
       if (selected_[i] == 0) target_[i] = reference_[i] = chart_.coordinates[i];
     if (replan_) plan();
-    settled_ = profile_.advance(state.period);
+    settled_ = profile_.advance(state);
     reference_ = target_ + profile_.offset.cwiseQuotient(metres_);
 
     // From here on, in metres along the chart's directions.
+    const double scaling = state.speed_scaling;
     const Vector3 stretch = chart_.metres.cwiseQuotient(metres_).cwiseProduct(selected_);
     const Vector3 error = lag().cwiseProduct(chart_.metres).cwiseProduct(selected_);
-    const Vector3 wanted = stretch.cwiseProduct(profile_.velocity);
+    const Vector3 wanted = scaling * stretch.cwiseProduct(profile_.velocity);
     const Vector3 speed = chart_.directions.transpose() * motion_.twist.head<3>();
-    const Feedback<Vector3> feedback = tracking_.follow(
-        Tracking::kLinear, error, wanted, stretch.cwiseProduct(profile_.acceleration), speed,
-        limits_.speed, profile_.offset.norm(), outcome());
+    const Feedback<Vector3> feedback =
+        tracking_.follow(Tracking::kLinear, error, wanted,
+                         scaling * scaling * stretch.cwiseProduct(profile_.acceleration), speed,
+                         limits_.speed, profile_.offset.norm(), outcome());
     const Vector3 acceleration = feedback.acceleration + System::curvature(chart_, speed, core_) -
                                  chart_.directions.transpose() * motion_.bias.head<3>();
     lag_.head<3>() = chart_.directions * error;

@@ -79,8 +79,9 @@ class FrameTask : public Task {
   }
 
   /// Whether to give the target up now.
-  bool out_of_reach(const Eigen::Vector2d& max_lead, double period) {
-    return progress_.stalled(motion_, lag_, max_lead, outcome(), settled_, period);
+  bool out_of_reach(const Eigen::Vector2d& max_lead, const State& state) {
+    return progress_.stalled(motion_, lag_, max_lead, outcome(), settled_,
+                             state.speed_scaling * state.period);
   }
 
   const double length_;

@@ -20,11 +20,11 @@ class HalfPose : public FrameTask {
 
   void advance(const State& state, Intent&) override {
     // A position task goes back to where it moved freely, or it would fight the tasks below it.
-    if (out_of_reach(trajectory_.max_lead(), state.period))
+    if (out_of_reach(trajectory_.max_lead(), state))
       trajectory_.give_up(motion_.pose,
                           {kAt == 0 ? progress_.last_regular_position() : motion_.pose.position,
                            motion_.pose.rotation});
-    const PoseReference& reference = trajectory_.advance(state.period, lag_);
+    const PoseReference& reference = trajectory_.advance(state, lag_);
     settled_ = reference.twist.segment<3>(kAt).cwiseProduct(selected_).norm() < 1e-12 &&
                reference.acceleration.segment<3>(kAt).cwiseProduct(selected_).norm() < 1e-12;
     lag_.segment<3>(kAt) =

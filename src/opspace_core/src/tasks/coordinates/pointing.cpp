@@ -48,7 +48,7 @@ class Pointing : public FrameTask {
   }
 
   void advance(const State& state, Intent&) override {
-    if (out_of_reach({1, tracking_.max_lead(Tracking::kAngular, limits_.speed)}, state.period)) {
+    if (out_of_reach({1, tracking_.max_lead(Tracking::kAngular, limits_.speed)}, state)) {
       reference_ = direction_;
       set_direction(direction_);
     }
@@ -56,7 +56,7 @@ class Pointing : public FrameTask {
     const Vector3 velocity = motion_.twist.head<3>(), spin = motion_.twist.tail<3>();
     const Vector3 sight = look();
     if (replan_) plan(velocity.cross(sight));
-    settled_ = profile_.advance(state.period);
+    settled_ = profile_.advance(state);
     const Matrix3 turn = rotation_matrix(profile_.offset);
     const Matrix3 from_rate = rotation_rate_matrix(profile_.offset);
     const Vector3 carried = turn * velocity.cross(sight), planned = from_rate * profile_.velocity;
@@ -64,11 +64,13 @@ class Pointing : public FrameTask {
     reference_rate_ = carried + planned;
 
     lag_.tail<3>() = turn_between(direction_, reference_);
+    const double scaling = state.speed_scaling;
     const Vector3 carried_bias =
         (motion_.bias.head<3>() + 2 * sight.dot(velocity) * velocity).cross(sight);
-    const Feedback<Vector3> feedback = tracking_.follow(
-        Tracking::kAngular, lag_.tail<3>(), across(planned), from_rate * profile_.acceleration,
-        spin - carried, limits_.speed, profile_.offset.norm(), outcome());
+    const Feedback<Vector3> feedback =
+        tracking_.follow(Tracking::kAngular, lag_.tail<3>(), scaling * across(planned),
+                         scaling * scaling * (from_rate * profile_.acceleration), spin - carried,
+                         limits_.speed, profile_.offset.norm(), outcome());
     const Vector3 acceleration = feedback.acceleration + turn * carried_bias -
                                  motion_.bias.tail<3>() +
                                  spin.dot(direction_) * spin.cross(direction_);

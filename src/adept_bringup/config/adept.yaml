@@ -1,17 +1,14 @@
 # The AdeptOne, with either payload. The rate, the linear admittance, the user gain and the sensors'
-# range are those of Becker (2006). The joint gains are stiffer than Table 17's, which were held to
-# 1 Hz to imitate the heavy-lift manipulator.
+# range are those of Becker (2006). Position mode has the default gains, which are stiffer than
+# Table 17's: those were held to 1 Hz to imitate the heavy-lift manipulator.
 rate: 200
 force_sensor: {frame: contact_sensor, tool_from_urdf: true, max_force: 222}
 force_sensors: [handle]
 handle: {frame: handle, tool_from_urdf: true, max_force: 222}
-friction: {gain: 0}
 tasks: [tool]
 tool:
   type: guided
   frame: tool0
-  kp: [4000, 900, 3000, 100]
-  natural_damping: [300, 60, 150, 6]
   # Soft enough for the highest contact admittance of Table 10, 0.01 m/s per N.
   insertion:
     kp: [800, 240, 4000, 200]
@@ -21,18 +18,10 @@ tool:
   user_gain: 5
   compliance_centre: [0, 0, 0.08]
   handle_sensor: handle
-  handle_dead_zone: [0.4, 0.02]
-  contact_dead_zone: [0.3, 0.03]
-  jam_force: 120
-  jam_torque: 30
   jam_release_time: 0.5
 joint_friction:
   model_gain: [1, 1, 1, 1]
   adaptation_gain: [5, 5, 20, 5]
-  exponent: [1.5, 1.5, 1.1, 1.5]
   per_direction: true
   contact_gain: [0.75, 0.75, 0.75, 0]  # less than the least friction that wear may leave
   reference_share: 1
-  boundary: [0.01, 0.01, 0.004, 0.02]
-  # In contact the reference's speed follows the force, so a narrow boundary is a high force gain.
-  contact_boundary: [0.02, 0.02, 0.015, 0.02]

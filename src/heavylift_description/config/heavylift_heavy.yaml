@@ -4,7 +4,6 @@ force_sensor: {frame: contact_sensor, tool_from_urdf: true, max_force: 6000, max
 force_sensors: [handle]
 handle: {frame: handle, max_force: 600, max_moment: 150}
 load_cells: 3
-friction: {gain: 0}
 limits: {hold_bandwidth: 4}
 tasks: [tool]
 
@@ -15,15 +14,9 @@ tool:
   # structure's lowest resonance, at full reach.
   kp: [90000, 72000, 20000, 14300, 11300, 3100]
   ki: [27000, 22000, 6000, 4300, 3400, 950]
-  kd: [19100, 15200, 4240, 3030, 2400, 670]
-  natural_damping: [38200, 30400, 8480, 6060, 4800, 1340]
-  integral_limit: [3000, 3000, 1000, 500, 500, 100]  # Table 12
-  max_speed: 0.25
   max_acceleration: 0.25
-  max_jerk: 0.5
   max_angular_speed: 0.15
   max_angular_acceleration: 0.15
-  max_angular_jerk: 0.3
   max_joint_acceleration: 0.2
   insertion:
     kp: [200000, 160000, 45000, 32000, 25000, 7000]
@@ -35,8 +28,6 @@ tool:
   handle_sensor: handle
   handle_dead_zone: [3, 0.4]
   contact_dead_zone: [30, 10]
-  jam_force: 3600
-  jam_torque: 2200
   jam_release_time: 0.5
 
 apparent_gravity: {frame: accelerometer}
@@ -45,16 +36,12 @@ torque_loops:
   joints: [joint1, joint2, joint3]
   anchors: [right_anchor, left_anchor]
   rods: [right_rod, left_rod]
-  kp: 2  # Table 13
   ki: 400  # Table 13's 100 is slow to free a screw that sticks
-  cutoff: 20
   limit: [9000, 12000, 5000]
 
 joint_friction:
   adaptation_gain: [0, 0, 0, 80, 40, 100]  # Table 14
-  exponent: 2
   model_gain: [0, 0, 0, 1, 1, 1]
-  contact_gain: 0.94  # Section 3.2.2
   per_direction: true
   adapt_in_contact: true
   reference_share: 1

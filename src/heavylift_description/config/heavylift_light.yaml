@@ -4,26 +4,19 @@ force_sensor: {frame: contact_sensor, tool_from_urdf: true, max_force: 3000, max
 force_sensors: [handle]
 handle: {frame: handle, max_force: 600, max_moment: 150}
 load_cells: 3
-friction: {gain: 0}
 limits: {hold_bandwidth: 6}
 tasks: [tool]
 
 tool:
   type: guided
   frame: tool0
-  # Tables 11 and 12: 0.8 Hz, a decade below the structure's lowest resonance. Table 11's ki would
-  # take 24 s to lift the sag that a mass error causes; this one takes about 2 s.
+  # Table 11: 0.8 Hz, a decade below the structure's lowest resonance. Damping is left critical.
+  # Its ki would take 24 s to lift the sag that a mass error causes; this one takes about 2 s.
   kp: [62600, 54500, 17300, 6500, 5000, 1470]
   ki: [25000, 22000, 7000, 2600, 2000, 600]
-  kd: [10350, 8950, 2850, 1060, 770, 171]
-  natural_damping: [20700, 17900, 5700, 2120, 1630, 430]
-  integral_limit: [3000, 3000, 1000, 500, 500, 100]
-  max_speed: 0.25
   max_acceleration: 0.25
-  max_jerk: 0.5
   max_angular_speed: 0.15
   max_angular_acceleration: 0.15
-  max_angular_jerk: 0.3
   max_joint_acceleration: 0.2
   # Critically damped near 2 Hz, so that the force settles at the 0.9 Hz of Appendix A.
   insertion:
@@ -36,8 +29,6 @@ tool:
   handle_sensor: handle
   handle_dead_zone: [3, 0.4]
   contact_dead_zone: [10, 3]
-  jam_force: 1500
-  jam_torque: 900
   jam_release_time: 0.5
 
 apparent_gravity: {frame: accelerometer}
@@ -46,21 +37,17 @@ torque_loops:
   joints: [joint1, joint2, joint3]
   anchors: [right_anchor, left_anchor]
   rods: [right_rod, left_rod]
-  kp: 2  # Table 13
   ki: 400  # Table 13's 100 is slow to free a screw that sticks
-  cutoff: 20
   limit: [3000, 4000, 2000]
 
 joint_friction:
   adaptation_gain: [0, 0, 0, 80, 40, 100]  # Table 14
-  exponent: 2
   model_gain: [0, 0, 0, 1, 1, 1]
-  contact_gain: 0.94  # Section 3.2.2
   per_direction: true
   adapt_in_contact: true
   reference_share: 1
   composite: 2
-  contact_composite: 30
+  contact_composite: 60
   boundary: 0.004
   contact_boundary: 0.03
 

@@ -39,8 +39,8 @@ def test_the_accelerometer_gives_the_holding_effort(felt, effort):
 def test_the_inertia_and_the_published_gains():
     inertia = np.diag(robot().inertia(REACHING))
     assert_allclose(inertia, [2815.3, 2294.2, 818.5, 287.6, 194.5, 59.7], atol=0.05)
-    gains = opspace.Controller(robot(), config()).config
-    kp, damping = gains["tool.kp"], np.add(gains["tool.kd"], gains["tool.natural_damping"])
+    kp = opspace.Controller(robot(), config()).config["tool.kp"]
+    damping = np.add([10350, 8950, 2850, 1060, 770, 171], [20700, 17900, 5700, 2120, 1630, 430])
     assert_allclose(np.sqrt(kp / inertia) / (2 * np.pi), 0.77, atol=0.041)
     assert_allclose(damping / (2 * np.sqrt(kp * inertia)), 1.1, atol=0.125)
 

@@ -32,6 +32,7 @@ _THESIS = {  # Tables 17 and 7
     "tool.natural_damping": [90, 11, 36, 1.2],
     "tool.feedforward": 0,
     "joint_friction.adaptation_gain": [1, 1, 50, 10],
+    "joint_friction.exponent": [1.5, 1.5, 1.1, 1.5],
     "joint_friction.model_gain": 0,
     "joint_friction.reference_share": 0,
     "joint_friction.composite": 0,

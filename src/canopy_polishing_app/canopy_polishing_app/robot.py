@@ -27,6 +27,14 @@ def config(name: str) -> Path:
     return share_directory("canopy_polishing_app") / "config" / f"{name}.yaml"
 
 
+@cache
+def tool_weight() -> float:
+    """In newtons, of what the force sensor carries, as the controller's model has it."""
+    robot = puma_on_nomad(mobile=False)
+    values = {each.name: each.value for each in opspace.Controller(robot, config("arm")).parameters}
+    return float(values["force_sensor.tool_mass"] * np.linalg.norm(robot.gravity))
+
+
 def start_near(
     robot: opspace.Robot, position: ArrayLike, quaternion: ArrayLike, above: float = STANDOFF + 0.04
 ) -> NDArray[np.float64]:

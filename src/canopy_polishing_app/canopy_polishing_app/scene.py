@@ -17,9 +17,11 @@ _PAD_STIFFNESS = 5000.0  # N/m, drawn within ±15 %
 _PAD_DAMPING = 15.0  # N s/m
 _RING = (0.035, 6)  # radius and number of contact points: the tilting stiffness of the whole disc
 _BALL = 0.01
+_GRINDER_FREQUENCIES = (54.0, 66.0)  # Hz
 _STEEL = (0.3, 0.32, 0.36, 1.0)
 
 VIBRATION = declare_scale("vibration", "vibration of the grinder")
+PAD_DRAG = declare_scale("pad_drag", "drag moment of the spinning pad")
 SHAPE_ERROR = declare_scale("shape_error", "error of the canopy's size and place")
 
 
@@ -132,14 +134,26 @@ class Table(Part):
 
 
 class Grinder(Part):
-    """Shakes the tool with 2 N at 60 Hz along its axis, the direction in which force is held."""
+    """Shakes the tool with 2 N along its axis, and drags it about that axis while the pad presses.
+
+    The seed draws `frequency`. The drag is that of a spinning disc under even pressure.
+    """
 
     def start(self, plant: Plant) -> None:
-        self._amplitude = 2.0 * plant.world.scale(VIBRATION)
-        self._phase = plant.world.random("grinder").uniform(0, 2 * math.pi)
-        self._force = plant.external_wrench("grinder")[:3]
+        world, random = plant.world, plant.world.random("grinder")
+        self._amplitude = 2.0 * world.scale(VIBRATION)
+        self._phase = random.uniform(0, 2 * math.pi)
+        self.frequency = random.uniform(*_GRINDER_FREQUENCIES)
+        self._wrench = plant.external_wrench("grinder")
         self._axis = plant.data.body("grinder").xmat[2::3]
+        self._contact, self._lever = np.zeros(3), 0.0
+        if pairs := [each.name for each in world.contacts if each.shape == "pad point 0"]:
+            self._contact = plant.channel("contact")[:3]
+            friction = plant.model.pair(pairs[0]).friction[0]
+            self._lever = friction * 2 / 3 * PAD_RADIUS * world.scale(PAD_DRAG)
 
     def step(self, plant: Plant) -> None:
-        force = self._amplitude * math.sin(2 * math.pi * 60 * plant.time + self._phase)
-        np.multiply(self._axis, force, self._force)
+        force = self._amplitude * math.sin(math.tau * self.frequency * plant.time + self._phase)
+        drag = -self._lever * self._axis.dot(self._contact)
+        x, y, z = self._axis.tolist()
+        self._wrench[:] = force * x, force * y, force * z, drag * x, drag * y, drag * z

@@ -128,17 +128,34 @@ def test_a_tilted_pad_carries_a_moment():
     assert moment(0.02) * moment(-0.02) < -(0.04**2)
 
 
-def test_the_grinder_shakes_the_sensor_with_2_newtons_at_60_hertz():
-    robot = puma_on_nomad(mobile=False)
-    plant = Plant(robot, [0, -0.8, 3, 0.5, 0.4, 0], [Grinder(), ForceSensor("ft_sensor")])
+def braked_readings(start, parts, seed):
+    parts = [*parts, Grinder(), ForceSensor("ft_sensor", bias=(0, 0))]
+    plant = Plant(puma_on_nomad(mobile=False), start, parts, seed=seed, scales={"shape_error": 0})
     plant.brakes = True
     readings = []
     for _ in range(1000):
         plant.step(np.zeros(6))
-        readings.append(plant.wrench[0, 2])
-    amplitudes = np.abs(np.fft.rfft(readings - np.mean(readings))) / 500
-    assert amplitudes.argmax() == 60
-    assert amplitudes[60] == pytest.approx(2.0, abs=0.03)
+        readings.append(plant.wrench[0].copy())
+    return plant, np.array(readings)
+
+
+def test_the_grinder_shakes_the_sensor_with_2_newtons_at_54_to_66_hertz():
+    frequencies = set()
+    for seed in range(5):
+        force = braked_readings([0, -0.8, 3, 0.5, 0.4, 0], [], seed)[1][:, 2]
+        amplitudes = np.abs(np.fft.rfft(force - force.mean(), 20_000)) / 500
+        frequencies.add(amplitudes.argmax() / 20)
+        assert amplitudes.max() == pytest.approx(2.0, abs=0.03)
+    assert len(frequencies) == 5 and 54 <= min(frequencies) < max(frequencies) <= 66
+
+
+def test_the_spinning_pad_drags_as_a_disc_under_even_pressure():
+    canopy = Canopy(0.6, 0.15)
+    start = start_near(puma_on_nomad(mobile=False), *canopy.pose(0, 0), above=-0.003)
+    plant, readings = braked_readings(start, [canopy], 0)
+    friction, force = plant.model.pair_friction[0, 0], -plant.channel("contact")[2]
+    assert force > 8
+    assert -readings[:, 5].mean() == pytest.approx(2 / 3 * 0.045 * friction * force, rel=0.1)
 
 
 def test_the_nomad_has_its_assumed_size_and_carries_the_arm():

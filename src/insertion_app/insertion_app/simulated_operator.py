@@ -1,7 +1,8 @@
 """A simulated person at the handle, who uses the method of Becker (2006, Figure 71).
 
 The person aims to one side of the openings, by more than the eye can be wrong, so that a sweep
-across must find them. All that the person sees or feels is `delay` old.
+across must find them. All that the person sees or feels is `delay` old. What the person has learnt
+of that delay, of the eye's error, of the clearance and of the robot's speed is off, by seed.
 """
 
 import math
@@ -21,6 +22,7 @@ Pushes = Iterator[Array]
 _PERIOD = 0.01  # s between the person's decisions
 _MUSCLE_LAG = 0.05  # s
 _FEEL_ERROR = 0.1  # of any distance that is felt, not seen
+_BELIEF_ERROR = 0.15  # of all that practice has taught
 _FEEL_RESOLUTION = 0.0005  # m
 _FRICTION = 0.3  # that the person expects
 _STEERING = 5.0  # 1/s: speed asked for each metre of error
@@ -64,7 +66,7 @@ class Operator(Part):
         self.blind = blind_reach is not None
         self.doubt = sight_error if blind_reach is None else blind_reach
         self.mobility = (1.0, 1.0)
-        """m/s per N and rad/s per N m in free space, as practice on the robot has taught."""
+        """The robot's true m/s per N and rad/s per N m in free space."""
         self.stage = "wait"
         self._pushed = 0.0
         self.done = False
@@ -77,6 +79,9 @@ class Operator(Part):
         errors = [np.cos(angles), np.sin(angles), random.uniform(-1, 1, count)]
         self._sight_error = self.doubt * np.column_stack(errors)
         self._feel_scale = 1 + random.uniform(-_FEEL_ERROR, _FEEL_ERROR, 3)
+        truth = [self.doubt, self.delay, self.fixture.clearance, *self.mobility]
+        beliefs = truth * (1 + random.uniform(-_BELIEF_ERROR, _BELIEF_ERROR, 5))
+        self._doubt, self._delay, self._clearance, self._linear, self._angular = beliefs.tolist()
 
     def start(self, plant: Plant) -> None:
         self._every = max(1, round(_PERIOD / plant.timestep))
@@ -86,7 +91,7 @@ class Operator(Part):
         self._first = self._true_tips()
         steps = round(self.delay / _PERIOD)
         self._percepts = deque([self._first] * (steps + 1), maxlen=steps + 1)
-        unseen = steps + round(self.skill.response / _PERIOD)
+        unseen = round((self._delay + self.skill.response) / _PERIOD)
         self._expected = deque([np.zeros_like(self._first)], maxlen=max(unseen, 1))
         self._recent: deque[Array] = deque(maxlen=15)
         self._pushes = self._insert()
@@ -102,9 +107,8 @@ class Operator(Part):
         wanted /= max(
             1.0, math.hypot(*wanted[:3]) / most_force, math.hypot(*wanted[3:]) / most_moment
         )
-        linear, angular = self.mobility
         self._wrench += (wanted - self._wrench) * _PERIOD / (_PERIOD + _MUSCLE_LAG)
-        speeds = linear * wanted[:3] + angular * np.cross(wanted[3:], self.fixture.tips)
+        speeds = self._linear * wanted[:3] + self._angular * np.cross(wanted[3:], self.fixture.tips)
         self._expected.append(speeds * _PERIOD)
         force, moment = self._wrench.reshape(2, 3) @ self._lugs.xmat.reshape(3, 3).T
         lever = self._handle.xpos - self._handle.xipos
@@ -123,7 +127,7 @@ class Operator(Part):
         seen = self._percepts[0] - self.fixture.tips + self._sight_error
         self._seen = self._felt if self.blind else seen
 
-    # The method. It reads only `_seen` and `_felt`.
+    # The method. It reads only `_seen`, `_felt`, the person's beliefs and the parts' sizes.
 
     def _insert(self) -> Pushes:
         if self._span:
@@ -143,12 +147,12 @@ class Operator(Part):
         surface, turn_rate, time = self._felt[0, 2], 6.0, 0.0
         while self._felt[0, 2] < surface + 1.5 * _FEEL_RESOLUTION:
             # Circles that widen to twice the doubt, about where the hole seems to be.
-            radius = max(self.doubt, 0.002) * (0.6 + 0.4 * time % 1.4)
+            radius = max(self._doubt, 0.002) * (0.6 + 0.4 * time % 1.4)
             outward = np.array([math.cos(turn_rate * time), math.sin(turn_rate * time)])
             around = np.array([-outward[1], outward[0]])
             speed = turn_rate * radius * around + (radius * outward - self._seen[0, :2]) / 2
             speed += _STEERING * radius * outward * math.exp(-_STEERING * time)
-            push = speed / self.mobility[0] + _FRICTION * skill.press * speed / math.hypot(*speed)
+            push = speed / self._linear + _FRICTION * skill.press * speed / math.hypot(*speed)
             yield self._press() + [*push, 0, 0, 0, 0]
             time += _PERIOD
 
@@ -156,16 +160,16 @@ class Operator(Part):
         skill = self.skill
         side = -1.0 if self._seen[:, 0].mean() < 0 else 1.0
         target = np.zeros((2, 3))
-        target[:, 0] = side * (self.doubt * (1 + _FEEL_ERROR) + self.fixture.clearance + 0.005)
+        target[:, 0] = side * (self._doubt * (1 + _FEEL_ERROR) + self._clearance + 0.005)
         if skill.locate and not self.blind:
-            target[1, 0] += side * 2 * self.doubt
+            target[1, 0] += side * 2 * self._doubt
         yield from self._aim(target)
         yield from self._until("touch", self._press(), self._stopped)
         landed = self._felt
 
         def dropped(depth: float) -> Callable[[], bool]:
             # A lug that landed in its opening has no drop left to feel, but it is seen to be deep.
-            deep = math.inf if self.blind else self.doubt + depth
+            deep = math.inf if self.blind else self._doubt + depth
             return lambda: bool(
                 ((self._felt[:, 2] - landed[:, 2] > depth) | (self._seen[:, 2] > deep)).all()
             )
@@ -181,7 +185,7 @@ class Operator(Part):
             yield from self._until("locate", self._press(skill.slide), self._stopped)
             askew = self._seen[1, 0] - (self._seen[0, 0] if self.blind else 0.0)
             twist = -math.copysign(1, askew) * self._across((0, 1), bearing=(0, 1))
-            reach = abs(askew) + 1.2 * self.doubt
+            reach = abs(askew) + 1.2 * self._doubt
             yield from self._sweep(
                 "twist", 1, twist, reach, dropped(3 * skill.drop), skill.slide / 2
             )
@@ -193,7 +197,7 @@ class Operator(Part):
     def _aim(self, target: Array) -> Pushes:
         """Steer the lugs to `target`, and if they can be seen, to just off the surface."""
         self.stage = "aim"
-        target = target - [0.0, 0.0, self.doubt + 0.003]
+        target = target - [0.0, 0.0, self._doubt + 0.003]
         while True:
             error = target - self._seen - np.sum(self._expected, axis=0)
             error[:, 2] *= not self.blind
@@ -229,7 +233,7 @@ class Operator(Part):
             self._pushed += _PERIOD
 
     def _stopped(self, patience: float = 0.0) -> bool:
-        if self._pushed < self.delay + self.skill.response + 0.15 + patience:
+        if self._pushed < self._delay + self.skill.response + 0.15 + patience:
             return False
         return bool(np.ptp(self._recent, axis=0).max() < 1.5 * _FEEL_RESOLUTION)
 
@@ -239,8 +243,7 @@ class Operator(Part):
     def _moving(self, velocities: Array) -> Array:
         """The wrench that gives the lugs these velocities in free space."""
         turn = np.cross([0, 1, 0], velocities[-1] - velocities[0]) / (self._span or math.inf)
-        linear, angular = self.mobility
-        return np.concatenate([velocities.mean(axis=0) / linear, turn / angular])
+        return np.concatenate([velocities.mean(axis=0) / self._linear, turn / self._angular])
 
     def _across(self, moving: ArrayLike, bearing: ArrayLike) -> Array:
         """The wrench that drags some lugs across, while each bears its share of the press."""

@@ -39,6 +39,8 @@ class Fixture(Part):
     """Each surface stands 3 ± 1 mm from the arm at `LEVEL`, and has a trace channel of its name."""
 
     rail: bool
+    stiffness: float | None = None
+    """N/m of every surface, in place of `STIFFNESS`."""
 
     def build(self, world: World) -> None:
         errors = world.random("fixture").uniform(-0.001, 0.001, 3)
@@ -59,8 +61,9 @@ class Fixture(Part):
             world.add_shape("bar", "capsule", *bar, _ALONG_Y, body="rail", color=_HIDDEN)
             self._pair(world, "forearm", "link3", "skin", "rail", "bar")
 
-    @staticmethod
-    def _pair(world: World, name: str, link: str, shape: str, body: str, surface: str) -> None:
-        world.touch(shape, surface, STIFFNESS[name])
+    def _pair(
+        self, world: World, name: str, link: str, shape: str, body: str, surface: str
+    ) -> None:
+        world.touch(shape, surface, STIFFNESS[name] if self.stiffness is None else self.stiffness)
         world.watch_contact(name, link, body)
         world.watch_frame(link)

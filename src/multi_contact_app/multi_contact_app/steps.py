@@ -49,6 +49,12 @@ class Response:
         outside = (np.abs(self.errors) > 0.1 * np.abs(self.step))[:, stepped].any(axis=1)
         return float(np.flatnonzero(outside).max(initial=-1) + 1) * self.period
 
+    def rise_time(self) -> float:
+        """Until every stepped force has first come within 10% of its step."""
+        inside = (np.abs(self.errors) <= 0.1 * np.abs(self.step))[:, self.step != 0]
+        firsts = np.where(inside.any(axis=0), inside.argmax(axis=0), len(inside))
+        return float(firsts.max(initial=0)) * self.period
+
     def coupling(self) -> float:
         """The largest error at the contacts that were not stepped."""
         return float(np.abs(self.errors[:, self.step == 0]).max(initial=0))

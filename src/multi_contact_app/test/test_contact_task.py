@@ -9,6 +9,7 @@ import opspace
 from opspace_sim import ForceSensor, Part, Plant, advance, run_experiment
 
 EXACT = {"friction": 0, "mass_error": 0, "encoder": 0, "force_noise": 0, "force_bias": 0}
+EXACT |= {"friction_error": 0, "waviness": 0}
 DOWN = (0.0, -0.8, 3.0, 0.0, np.pi - 2.2, 0.0)
 
 

@@ -6,7 +6,15 @@ from opspace.lazy import lazy_names
 
 if TYPE_CHECKING:
     from opspace_sim.errors import SimulationError
-    from opspace_sim.experiment import Experiment, Metric, Run, Trial, find_experiment, register
+    from opspace_sim.experiment import (
+        Experiment,
+        FurtherMetric,
+        Metric,
+        Run,
+        Trial,
+        find_experiment,
+        register,
+    )
     from opspace_sim.friction import Friction
     from opspace_sim.mount import MovingMount
     from opspace_sim.plant import Plant
@@ -49,6 +57,7 @@ __all__ = [
     "FlatSurface",
     "ForceSensor",
     "Friction",
+    "FurtherMetric",
     "JointTorqueSensors",
     "LoadCells",
     "Metric",

@@ -19,7 +19,7 @@ from opspace_sim.errors import SimulationError
 from opspace_sim.experiment import METRICS_FORMAT, Experiment, Run, experiments, find_experiment
 from opspace_sim.parallel import spread
 from opspace_sim.plant import Plant
-from opspace_sim.results import default_folder, new_folder, record, write_json
+from opspace_sim.results import all_metrics, default_folder, new_folder, record, write_json
 from opspace_sim.runner import Observer, run_experiment
 
 Result = dict[str, Any]
@@ -95,27 +95,30 @@ def _run_trials(
     return results
 
 
-def _table(experiment: Experiment, results: Sequence[Result]) -> Table:
+def _table(results: Sequence[Result]) -> Table:
     many = len(results) > 1
     table = Table("Metric", "Unit", box=None, pad_edge=False)
     table.columns[0].no_wrap = True
     for heading in (*(("Median", "Worst") if many else ("Ours",)), "Published", "Limit", "Goal"):
         table.add_column(heading, justify="right")
     table.add_column()
-    for metric in experiment.metrics:
-        values = [result["metrics"][metric.name]["value"] for result in results]
+    for name, metric in all_metrics(results[0]).items():
+        values = [all_metrics(result)[name]["value"] for result in results]
+        limit, goal = metric.get("limit"), metric.get("goal")
         measured = [value for value in values if value is not None]
         worst = None if None in values else max(measured)
         ours = [statistics.median(measured) if measured else None, worst] if many else [worst]
-        if worst is None or worst > metric.limit:
+        if limit is None:
+            verdict = Text("")
+        elif worst is None or worst > limit:
             verdict = Text("missed", "red")
         else:
-            reached = metric.goal is not None and worst <= metric.goal
+            reached = goal is not None and worst <= goal
             verdict = Text("goal reached" if reached else "within limit", "green")
         cells = ["-" if value is None else f"{value:.3g}" for value in ours]
-        stated = (metric.published, metric.limit, metric.goal)
+        stated = (metric["published"], limit, goal)
         cells += ["-" if value is None else f"{value:g}" for value in stated]
-        table.add_row(metric.name, metric.unit, *cells, verdict)
+        table.add_row(name, metric["unit"], *cells, verdict)
     return table
 
 
@@ -130,7 +133,7 @@ def _conclude(experiment: Experiment, results: Sequence[Result], folder: Path) -
         write_json(folder / "trials.json", {**summary, "failures": failures, "trials": results})
     seeds = f"seeds {first} to {last}" if last > first else f"seed {first}"
     console.print(f"\n{experiment.name}, {seeds}, beside {experiment.source}", style="bold")
-    console.print(_table(experiment, results), soft_wrap=False)
+    console.print(_table(results), soft_wrap=False)
     for line in results[0]["notes"]:
         console.print(line, style="dim")
     for line in dict.fromkeys([*misses, *failures]):

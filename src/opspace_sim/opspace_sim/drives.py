@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 
-_LAG = 0.030
+_LAGS = (0.020, 0.045)  # s
 _COMMAND_PERIOD = 0.005
 _DELAY = 0.005
 _QUANTUM = 0.001
@@ -28,7 +28,8 @@ _SERVO_INERTIA = 1e5
 class Base(Part):
     """A velocity servo with a lag, commanded at 200 Hz, late, and in whole mm/s and mrad/s.
 
-    Three joints are taken as x, y and yaw, and their command is rounded and held in the body frame.
+    The seed draws `lag`. Three joints are taken as x, y and yaw, and their command is rounded and
+    held in the body frame.
     """
 
     def __init__(self, joints: list[str]) -> None:
@@ -38,7 +39,8 @@ class Base(Part):
 
     def build(self, world: World) -> None:
         robot, step = world.robot, world.spec.option.timestep
-        gain = _SERVO_INERTIA / max(_LAG * world.scale("base_lag"), step)
+        self.lag = max(world.random("base lag").uniform(*_LAGS) * world.scale("base_lag"), step)
+        gain = _SERVO_INERTIA / self.lag
         accelerations = robot.joint_property("max_acceleration", 1e3)
         for name in self.joints:
             index = robot.joints.index(name)
@@ -89,7 +91,6 @@ class DifferentialBase(Base):
         if len(self.joints) != 3:
             raise SimulationError("a differential base needs an x, a y and a yaw joint")
         super().build(world)
-        self._lag = max(_LAG * world.scale("base_lag"), world.spec.option.timestep)
         # The limits of x and y hold along the heading instead.
         slides = [world.spec.actuator(f"{name} servo") for name in self.joints[:2]]
         self._top_speed = min(servo.ctrlrange[1] for servo in slides)
@@ -109,9 +110,9 @@ class DifferentialBase(Base):
         super().step(plant)
         ahead, aside, turn = self._turned([float(each[0]) for each in self._velocity], -1)
         wanted = min(max(self._held[0], -self._top_speed), self._top_speed)
-        lead = self._most * self._lag
+        lead = self._most * self.lag
         forward = ahead + min(max(wanted - ahead, -lead), lead)
-        sideways = aside + self._lag * (ahead * turn - aside / plant.timestep)
+        sideways = aside + self.lag * (ahead * turn - aside / plant.timestep)
         self._setpoint[:] = self._turned([forward, sideways, self._held[2]], 1)
 
 

@@ -35,7 +35,10 @@ LONGEST_RUN = 400.0
 
 @dataclass(frozen=True)
 class Metric:
-    """A figure of merit. Lower is better, and a trial passes while it is within `limit`."""
+    """A figure of merit. Lower is better, and a trial passes while it is within `limit`.
+
+    `published` is a paper's figure for the same measure, and is None if it measured another way.
+    """
 
     name: str
     unit: str
@@ -43,6 +46,16 @@ class Metric:
     limit: float
     goal: float | None = None
     description: str = ""
+
+
+@dataclass(frozen=True)
+class FurtherMetric:
+    """A figure that is given for comparison, such as a paper's own measure. It has no limit."""
+
+    name: str
+    unit: str
+    published: float | None
+    description: str
 
 
 @dataclass
@@ -150,6 +163,8 @@ class Experiment:
     """Gives the failures of a set of results, where it is not simply that each must pass."""
     benchmark: str = ""
     """If given, `opspace bench` times the first run, as a case of this name."""
+    further_metrics: Sequence[FurtherMetric] = ()
+    """`judge` gives their values too. They are reported, and fail no trial."""
 
     def trial(self, seed: int = 0, changes: Mapping[str, Any] | None = None) -> Trial:
         """Sort `--set` keys into plant scales, experiment settings and controller parameters."""
@@ -202,6 +217,15 @@ class Experiment:
                 "goal": metric.goal,
                 "description": metric.description,
             }
+        further = {}
+        for each in self.further_metrics:
+            value = float(values.get(each.name, math.nan))
+            further[each.name] = {
+                "value": value if math.isfinite(value) else None,
+                "unit": each.unit,
+                "published": each.published,
+                "description": each.description,
+            }
         changed = [f"Changed: {key} = {value}" for key, value in trial.changes.items()]
         notes = [*changed, *trial.notes]
         if _REGISTERED.get(self.name) is self:  # The others run what `init` wrote.
@@ -213,6 +237,7 @@ class Experiment:
             "seed": trial.seed,
             "passed": not failures,
             "metrics": metrics,
+            "further_metrics": further,
             "source": self.source,
             "failures": failures,
             "notes": notes,

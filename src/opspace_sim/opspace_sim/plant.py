@@ -17,6 +17,7 @@ from opspace_sim.friction import Friction
 from opspace_sim.sensors import ForceSensor
 from opspace_sim.trace import Trace
 from opspace_sim.urdf import RIGID_SOLIMP, add_robot
+from opspace_sim.waviness import Waviness
 from opspace_sim.world import Part, World
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 _DEFAULT_ENCODER = 2 * np.pi / 2**20
+_CENTRE_ERROR = 0.003  # m along each axis of a link
 BRAKE = 1e9
 
 # Without a handler, MuJoCo writes its warnings to a file in the working directory.
@@ -185,7 +187,12 @@ class Plant:
             draw = world.random(purpose).uniform(-1, 1)
             return max(0.01, 1 + mass_error * world.scale("mass_error") * draw)
 
+        # A twin has errors of its own, and a model without mass errors has none of these either.
+        shifts = mass_error > 0 and not hasattr(self, "twin")
         for body in spec.bodies[1:]:
+            if shifts:
+                draw = world.random(f"centre of {body.name}").uniform(-1, 1, 3)
+                body.ipos = body.ipos + _CENTRE_ERROR * world.scale("mass_error") * draw
             factor = error(f"mass of {body.name}")
             body.mass *= factor
             body.gravcomp = self.adds_gravity / factor
@@ -210,6 +217,8 @@ class Plant:
         links = {body.name for body in spec.bodies}
         for part in self.parts:
             part.build(world)
+        if world.contacts and world.scale("waviness"):
+            self.parts.append(Waviness())
         self.drawn_bodies = [b.name for b in spec.bodies if b.name not in links and b.geoms]
         for name in self.drawn_bodies:
             world.watch_frame(name)

@@ -41,6 +41,11 @@ def _numbered(parent: Path, stem: str, first: int) -> Path:
         return folder
 
 
+def all_metrics(result: Mapping[str, Any]) -> dict[str, Any]:
+    """The judged metrics of a trial's result, and then the further ones."""
+    return {**result["metrics"], **result["further_metrics"]}
+
+
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
     path.parent.mkdir(exist_ok=True)
     with path.open("x", encoding="utf-8") as file:

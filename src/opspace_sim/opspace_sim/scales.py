@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from opspace_sim.errors import SimulationError, unknown
 
 SCALES = {
-    "mass_error": "error of link masses, inertias and motor inertias",
+    "mass_error": "error of link masses, centres of mass, inertias and motor inertias",
     "friction": "joint friction itself",
-    "friction_error": "error of the friction parameters",
+    "friction_error": "error of the friction parameters, of joints and of contacts",
     "encoder": "size of an encoder count",
     "force_noise": "noise of force sensors and load cells",
     "force_bias": "bias of force sensors",
@@ -20,6 +20,7 @@ SCALES = {
     "mount_motion": "motion of the mount: a wandering base, a ship's deck",
     "surface_stiffness": "stiffness of contacts",
     "surface_friction": "sliding friction of contacts",
+    "waviness": "height of the waves on surfaces",
 }
 _LARGEST = 1000.0
 

@@ -68,6 +68,8 @@ class Contact:
     name: str
     stiffness: float
     damping: float
+    shape: str
+    """The geom that moves over the other."""
 
 
 class World:
@@ -156,14 +158,17 @@ class World:
         """Let each of `shapes` touch each of `others`.
 
         Stiffness (N/m) and damping (N s/m) are those of each contact point. The default damping
-        is 0.1 times the root of the stiffness: a damping ratio of 0.05 for one kilogram.
+        is 0.1 times the root of the stiffness: a damping ratio of 0.05 for one kilogram. The seed
+        draws the true friction within a third of `friction`, so by default from 0.2 to 0.4.
         """
         stiffness *= self.scale("surface_stiffness")
         if not stiffness > 0:
             raise SimulationError("a contact's stiffness (plant.surface_stiffness) must be above 0")
-        friction *= self.scale("surface_friction")
         damping = 0.1 * stiffness**0.5 if damping is None else damping
         seconds = [others] if isinstance(others, str) else list(others)
+        draw = self.random(f"friction of {', '.join(seconds)}").uniform(-1, 1)
+        friction *= max(1 + self.scale("friction_error") * draw / 3, 0.01)
+        friction *= self.scale("surface_friction")
         for first in [shapes] if isinstance(shapes, str) else shapes:
             for second in seconds:
                 name = f"{first} on {second}"
@@ -174,7 +179,7 @@ class World:
                     condim=3 if friction > 0 else 1,
                     friction=(friction, friction, 0, 0, 0),
                 )
-                self.contacts.append(Contact(name, stiffness, damping))
+                self.contacts.append(Contact(name, stiffness, damping, first))
 
     def watch_frame(self, name: str) -> None:
         """Record a link's or body's true pose (position, quaternion) in the trace, as `name`."""

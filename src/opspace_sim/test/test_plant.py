@@ -150,11 +150,11 @@ def test_sensors_feel_a_moving_mount(puma):
 
 def test_the_base_is_late_lags_and_takes_whole_units_in_its_own_frame(mobile):
     plant = Plant(mobile, [0, 0, np.pi / 4, *DOWN])
-    hold(plant, 400, [0.0404 / np.sqrt(2), 0.0404 / np.sqrt(2), 0.0004])
+    hold(plant, 600, [0.0404 / np.sqrt(2), 0.0404 / np.sqrt(2), 0.0004])
     velocity = plant.trace["v"][:, :3]
     speed = np.linalg.norm(velocity[:, :2], axis=1)
     assert speed[5] < 1e-9 < 1e-3 < speed[6]
-    assert speed[35] / speed[-1] == pytest.approx(1 - np.exp(-1), abs=0.01)
+    assert speed[35] / speed[-1] == pytest.approx(1 - np.exp(-0.03 / plant.base.lag), abs=0.01)
     assert_allclose(velocity[-1], [0.04 / np.sqrt(2), 0.04 / np.sqrt(2), 0], atol=1e-6)
 
 
@@ -177,7 +177,7 @@ def test_a_surface_has_the_stated_stiffness(puma, stiffness):
     touching = puma.pose(DOWN, "pad")[0]
     under = ForceSensor("contact plate", "plate", noise=(0, 0), bias=(0, 0), sign=-1)
     parts = [FlatSurface("pad", touching, stiffness=stiffness), under]
-    plant = Plant(puma, DOWN, parts, scales={"friction": 0})
+    plant = Plant(puma, DOWN, parts, scales={"friction": 0, "waviness": 0})
     push(plant, np.array([0, 0, -10.0]), 1500)
     assert plant.trace["contact"][-1, 2] == pytest.approx(-10, abs=0.05)
     assert plant.wrench[0, 2] == pytest.approx(10, abs=0.05)
@@ -186,10 +186,49 @@ def test_a_surface_has_the_stated_stiffness(puma, stiffness):
 
 def test_a_surface_has_sliding_friction(puma):
     surface = FlatSurface("pad", puma.pose(DOWN, "pad")[0], damping=100)
-    plant = Plant(puma, DOWN, [surface], scales={"friction": 0})
+    plant = Plant(puma, DOWN, [surface], scales={"friction": 0, "friction_error": 0})
     push(plant, np.array([0, 8.0, -10]), 1000)
     force = plant.trace["contact"][-1, :3]
     assert np.hypot(*force[:2]) / -force[2] == pytest.approx(0.3, rel=0.01)
+
+
+def test_the_seed_draws_centres_of_mass_base_lag_and_sliding_friction(mobile):
+    def drawn(seed, **scales):
+        surface = FlatSurface("pad", (0, 0, 0))
+        plant = Plant(mobile, [0, 0, 0, *DOWN], [surface], seed=seed, scales=scales)
+        return plant.model.body("link2").ipos, plant.base.lag, plant.model.pair_friction[0, 0]
+
+    centres, lags, frictions = map(np.array, zip(*map(drawn, range(20)), strict=True))
+    shifts = np.abs(centres - drawn(0, mass_error=0)[0]).max(axis=0)
+    assert shifts.min() > 0.002 and shifts.max() <= 0.003
+    assert 0.02 <= lags.min() < 0.025 and 0.04 < lags.max() <= 0.045
+    assert 0.2 <= frictions.min() < 0.24 and 0.36 < frictions.max() <= 0.4
+
+
+def test_a_surface_has_waves_of_10_micrometres_and_5_to_50_millimetres(puma):
+    class Sled(Part):
+        """A ball on slides, 0.1 mm deep in a floor."""
+
+        def build(self, world):
+            sled = world.add_body("sled", (0, 0, 0.0099))
+            for name, axis in zip("xyz", np.eye(3), strict=True):
+                sled.add_joint(name=name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=axis)
+            world.add_shape("ball", "sphere", [0.01], body="sled", mass=1.0)
+            world.add_shape("floor", "box", (9, 9, 0.1), (0, 0, -0.05))
+            world.touch("ball", "floor", 1e4)
+
+    plant, heights = Plant(puma, DOWN, [Sled()], seed=1), []
+    for x in np.arange(0, 2, 0.001):
+        plant.data.joint("x").qpos = x
+        mujoco.mj_kinematics(plant.model, plant.data)
+        plant.parts[-1].step(plant)
+        mujoco.mj_forward(plant.model, plant.data)
+        row = plant.data.contact.efc_address[0]
+        heights.append(plant.data.efc_margin[row] - plant.data.efc_pos[row] - 1e-4)
+    assert np.std(heights) * np.sqrt(2) == pytest.approx(10e-6, rel=0.1)
+    power = np.abs(np.fft.rfft(heights * np.hanning(2000))) ** 2
+    waves = np.fft.rfftfreq(2000, 0.001)  # in a metre
+    assert power[waves > 202].sum() < 1e-3 * power.sum() < 3e-3 * power[waves > 20].sum()
 
 
 @pytest.mark.parametrize("drive", ["position", "velocity"])

@@ -161,7 +161,7 @@ class Crate(Part):
 
 def test_the_log_and_the_live_view_follow_a_loose_body(tmp_path, monkeypatch):
     monkeypatch.setattr(live, "_BROWSER_TIMEOUT", 0.0)
-    trial, said = HOLD.trial(0, {"experiment.duration": 0.7}), []
+    trial, said = HOLD.trial(0, {"experiment.duration": 0.7, "plant.waviness": 0}), []
     run = runs(trial)[0]
     run.parts = [*run.parts, Crate()]
     with live.Live(said.append) as view:

@@ -10,15 +10,32 @@ from opspace.skills import polish
 from opspace_sim.metrics import extent, largest
 from scipy.spatial.transform import Rotation
 
-from canopy_polishing_app.measures import FORCE, judge_polishing, pressing, review_polishing
+from canopy_polishing_app.measures import (
+    FORCE,
+    SensorRecord,
+    judge_polishing,
+    pressing,
+    review_polishing,
+    sensor_metric,
+)
 from canopy_polishing_app.robot import config, puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder
-from opspace_sim import Experiment, Metric, MovingMount, Part, Run, Trace, Trial, register
+from opspace_sim import (
+    Experiment,
+    FurtherMetric,
+    Metric,
+    MovingMount,
+    Part,
+    Run,
+    Trace,
+    Trial,
+    register,
+)
 
 Array = NDArray[np.float64]
 _SOURCE = "Jamisola et al. (2002)"
 _PERIOD = 5.0
-_FORCE_ERROR = "Largest error of the 10 N normal force, through a 10 Hz low-pass"
+_FORCE_ERROR = "Largest error of the true normal force, through a 10 Hz low-pass"
 
 
 def _wander(times: Array, random: np.random.Generator) -> Array:
@@ -44,7 +61,7 @@ def _run(path: Path, parts: list[Part]) -> Run:
         start_near(robot, *path.at(0.0)[:2]),
         lambda link: polish(link, path, FORCE),
         path.duration + 6,
-        [*parts, Grinder()],
+        [*parts, Grinder(), SensorRecord()],
     )
 
 
@@ -120,13 +137,22 @@ register(
         "The arm polishes at 10 N while its base wanders, unknown to the controller.",
         _SOURCE,
         [
-            Metric("force_error", "N", 4.0, 1.5, 0.4, _FORCE_ERROR),
-            Metric("path_error", "m", 0.12, 0.005, 0.001, "Largest error along the surface"),
+            Metric("force_error", "N", None, 1.5, 0.4, _FORCE_ERROR),
+            Metric("path_error", "m", None, 0.005, 0.001, "Largest error along the surface"),
             Metric("impact_force", "N", None, 25.0, 12.0, "Peak of the first second, unfiltered"),
         ],
         _polishing_runs,
         _judge_polishing,
         {"duration": 30.0},
+        further_metrics=[
+            sensor_metric(4.0),
+            FurtherMetric(
+                "position_error",
+                "m",
+                0.12,
+                "The paper's measure: largest error in the base's frame, with the normal's part",
+            ),
+        ],
     )
 )
 register(
@@ -134,9 +160,10 @@ register(
         "wrist-singularity",
         "The arm polishes in and out of its wrist singularity.",
         _SOURCE,
-        [Metric("force_error", "N", 3.7, 2.0, 0.4, _FORCE_ERROR)],
+        [Metric("force_error", "N", None, 2.0, 0.4, _FORCE_ERROR)],
         _singularity_runs,
         _judge_singularity,
         {"duration": 15.0},
+        further_metrics=[sensor_metric(3.7)],
     )
 )

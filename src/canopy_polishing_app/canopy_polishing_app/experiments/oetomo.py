@@ -14,10 +14,13 @@ from scipy.spatial.transform import Rotation
 
 from canopy_polishing_app.measures import (
     FORCE,
+    SensorRecord,
     add_force,
     judge_polishing,
     pressing,
     review_polishing,
+    sensed_force,
+    sensor_metric,
 )
 from canopy_polishing_app.robot import config, puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder, Table
@@ -121,8 +124,8 @@ def _step_runs(trial: Trial) -> list[Run]:
         return press(link, *_HELD, _STEP_FORCES[0], lambda: steps(link))
 
     start = start_near(robot, *_HELD)
-    duration = path.duration + 6
-    return [Run(robot, config("driven_base"), start, sequence, duration, [table], review=review)]
+    duration, parts = path.duration + 6, [table, SensorRecord()]
+    return [Run(robot, config("driven_base"), start, sequence, duration, parts, review=review)]
 
 
 def _judge_steps(trial: Trial, traces: Mapping[str, Trace]) -> dict[str, float]:
@@ -131,7 +134,11 @@ def _judge_steps(trial: Trial, traces: Mapping[str, Trace]) -> dict[str, float]:
     _require_ellipse(trial, trace["base"][rows], "under load")
     steps = trace.time[1:][(np.diff(target) != 0) & rows[1:]]
     trial.require(len(steps) >= 10, f"the force stepped {len(steps)} times, not 10")
-    return {"force_error": largest((force - target)[rows & counted(trace.time, force, steps)])}
+    rows &= counted(trace.time, force, steps)
+    return {
+        "force_error": largest((force - target)[rows]),
+        "sensed_force_error": largest((sensed_force(trace) - target)[rows]),
+    }
 
 
 def polishing_canopy() -> Canopy:
@@ -176,7 +183,7 @@ def _polishing_runs(trial: Trial) -> list[Run]:
             start_near(robot, *path.at(0.0)[:2]),
             lambda link: polish(link, path, FORCE),
             path.duration + 6,
-            [canopy, Grinder()],
+            [canopy, Grinder(), SensorRecord()],
             review=review,
         )
     ]
@@ -220,10 +227,11 @@ register(
         "mobile-force-steps",
         "The tool presses with 20 and 15 N in turn while the base drives an ellipse.",
         _SOURCE,
-        [Metric("force_error", "N", 2.5, 1.5, 0.25, "Largest error from 0.5 s after each step")],
+        [Metric("force_error", "N", None, 1.5, 0.25, "Largest true error from 0.5 s after a step")],
         _step_runs,
         _judge_steps,
         {"duration": 20.0},
+        further_metrics=[sensor_metric(2.5)],
     )
 )
 register(
@@ -232,12 +240,13 @@ register(
         "The tool polishes at 10 N beyond the arm's reach; the base follows and faces it.",
         _SOURCE,
         [
-            Metric("force_error", "N", 2.0, 1.5, 0.4, "Largest error, through a 10 Hz low-pass"),
+            Metric("force_error", "N", None, 1.5, 0.4, "Largest true error, low-passed at 10 Hz"),
             Metric("path_error", "m", 0.07, 0.01, 0.002, "Largest error along the surface"),
         ],
         _polishing_runs,
         _judge_polishing,
         {"duration": 30.0},
         benchmark="mobile polishing",
+        further_metrics=[sensor_metric(2.0)],
     )
 )

@@ -15,7 +15,7 @@ from opspace.skills import polish
 
 import opspace
 from canopy_polishing_app.experiments.oetomo import polishing_canopy, polishing_path
-from canopy_polishing_app.measures import FORCE, judge_polishing, review_polishing
+from canopy_polishing_app.measures import FORCE, SensorRecord, judge_polishing, review_polishing
 from canopy_polishing_app.robot import config, puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder
 from opspace_sim import Experiment, Metric, Part, Plant, Run, Trace, Trial, World, register
@@ -101,7 +101,7 @@ def _runs(trial: Trial) -> list[Run]:
     }
     start = start_near(robot, *path.at(0.0)[:2])
     keys |= load_config(config("mobile"))
-    parts = [canopy, Grinder(), post]
+    parts = [canopy, Grinder(), SensorRecord(), post]
     return [Run(robot, keys, start, sequence, path.duration + 6, parts, review=review)]
 
 

@@ -94,7 +94,7 @@ register(
         "Becker (2006)",
         [
             _duration("duration_aligned", None, 15, 7, "from an aligned start"),
-            _duration("duration_misaligned", 14, 14, 7, "from 3° off in pitch and yaw"),
+            _duration("duration_misaligned", None, 14, 7, "3° off, and aligned by eye"),
         ],
         _heavylift_runs,
         partial(_judge, WING),

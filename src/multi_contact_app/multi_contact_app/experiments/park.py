@@ -14,12 +14,29 @@ from scipy.spatial.transform import Rotation
 from multi_contact_app import sequence
 from multi_contact_app.fixture import LEVEL, STIFFNESS, Fixture, config, puma_with_probe
 from multi_contact_app.steps import infer_stages, responses, targets, worst
-from opspace_sim import Experiment, FlatSurface, Metric, Run, Trace, Trial, register
+from opspace_sim import Experiment, FlatSurface, FurtherMetric, Metric, Run, Trace, Trial, register
 
 Array = NDArray[np.float64]
 _SOURCE = "Park and Khatib (2008)"
-_SETTLING = Metric("settling_time", "s", None, 0.5, 0.23, "Slowest step, to within 10% of its size")
+_SETTLING = Metric("settling_time", "s", None, 0.5, 0.23, "Slowest still step, to within 10%")
 _SLIDING = "Largest error at any contact while they slide, unfiltered"
+# The plant's arm is rigid, so a nearly rigid surface is steel in series with a real arm, in N/m.
+_SETTINGS = {"compare": True, "rigid_stiffness": 2e5}
+_FURTHER = [
+    FurtherMetric(name + suffix, unit, None, description + where)
+    for suffix, where in (("", ""), ("_rigid", ", on nearly rigid surfaces"))
+    for name, unit, description in (
+        ("settling_time", "s", "Slowest still step"),
+        (
+            "settling_time_sliding",
+            "s",
+            f"Slowest sliding step ({sequence.HOLD} s: it never settled)",
+        ),
+        ("rise_time_sliding", "s", "Slowest sliding step, until it first comes within 10%"),
+        ("force_error_sliding", "N", _SLIDING),
+    )
+    if suffix or name.endswith("time_sliding")
+]
 _LEAST_SLIDE = 0.01
 _LINKS = {"forearm": "link3", "table": "far_ball", "board": "near_ball"}
 _SURFACES = (1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
@@ -68,10 +85,12 @@ class _Contacts:
         duration = 2 * len(self.levels) * sequence.HOLD + 2
         signals = [f"contacts.{name}.stiffness" for name in self.names]
         run = partial(Run, puma_with_probe(rail=rail), config(self.file), LEVEL, self.steps)
-        return [
+        runs = [
             _under(law, "contacts", run(duration, [Fixture(rail)], law, {}, signals, self.review))
             for law in _laws(trial)
         ]
+        rigid = Fixture(rail, trial.settings["rigid_stiffness"])
+        return [*runs, run(duration, [rigid], "rigid", review=self.review, may_abort=True)]
 
     def review(self, trace: Trace) -> None:
         forces = np.column_stack([_normal_force(trace, name) for name in self.names])
@@ -89,11 +108,15 @@ class _Contacts:
             "settling_time": worst(response.settling_time() for response in still),
             "coupling": worst(response.coupling() for response in still[1:]),
             "force_error_sliding": worst(response.error() for response in sliding),
+            "settling_time_sliding": worst(response.settling_time() for response in sliding),
+            "rise_time_sliding": worst(response.rise_time() for response in sliding),
         }
 
     def judge(self, trial: Trial, traces: Mapping[str, Trace]) -> dict[str, float]:
+        traces = dict(traces)
+        rigid = self._judge_rigid(trial, traces.pop("rigid")) if "rigid" in traces else {}
         for law, trace in traces.items():
-            settling, coupling, sliding = self.measure(trace).values()
+            settling, coupling, sliding, *_ = self.measure(trace).values()
             coupled = f", coupling {coupling:.2f} N" if len(self.names) > 2 else ""
             trial.notes.append(
                 f"With {law}: settling {settling:.2f} s{coupled}, error sliding {sliding:.2f} N."
@@ -115,7 +138,15 @@ class _Contacts:
         curves = [Curve(f"contacts.{name}.stiffness", name, run="observer") for name in self.names]
         caption = f"Zero while unknown. The plant's are, in kN/m: {true}."
         trial.figures.append(Plot("Estimated stiffness", curves, "kN/m", 1e-3, caption=caption))
-        return self.measure(trace)
+        return self.measure(trace) | rigid
+
+    def _judge_rigid(self, trial: Trial, trace: Trace) -> dict[str, float]:
+        """The paper's surfaces were nearly rigid. This run is reported, and held to no limit."""
+        if trace.outcome and not trace.outcome.success:
+            trial.notes.append(f"On nearly rigid surfaces the run ended: {trace.outcome.message}.")
+        curves = [Curve("true.forces", name, i, "rigid") for i, name in enumerate(self.names)]
+        trial.figures.append(Plot("Normal forces on nearly rigid surfaces", curves, "N"))
+        return {f"{name}_rigid": value for name, value in self.measure(trace).items()}
 
 
 def _surface_name(law: str, stiffness: float) -> str:
@@ -188,7 +219,8 @@ register(
         [_SETTLING, Metric("force_error_sliding", "N", None, 2.0, 1.0, _SLIDING)],
         _TWO.runs,
         _TWO.judge,
-        {"compare": True},
+        _SETTINGS,
+        further_metrics=_FURTHER,
     )
 )
 register(
@@ -203,8 +235,9 @@ register(
         ],
         _THREE.runs,
         _THREE.judge,
-        {"compare": True},
+        _SETTINGS,
         benchmark="three contacts",
+        further_metrics=_FURTHER,
     )
 )
 register(

@@ -55,9 +55,9 @@ def _row(name: str, metric: Mapping[str, Any], columns: Sequence[str]) -> list[s
 
 
 def add_results(page: Page, results: Mapping[str, Any]) -> None:
-    metrics = results.get("metrics")
-    if isinstance(metrics, Mapping) and metrics:
-        metrics = {name: each for name, each in metrics.items() if isinstance(each, Mapping)}
+    groups = (results.get(key) for key in ("metrics", "further_metrics"))
+    entries = (entry for group in groups if isinstance(group, Mapping) for entry in group.items())
+    if metrics := {name: each for name, each in entries if isinstance(each, Mapping)}:
         columns = [key for key in _MARKS if any(m.get(key) is not None for m in metrics.values())]
         headings = [f'<i class="key {key}"></i>{key.title()}' for key in columns]
         rows = [_row(name, each, columns) for name, each in metrics.items()]

@@ -3,18 +3,33 @@
 from collections.abc import Mapping
 
 import numpy as np
+from opspace.config import load_config
 from opspace.identify import FrictionFit, fit_friction
 from opspace.identify.friction_data import JointSamples, from_motion
 from opspace.log import Curve, Plot
 from opspace_sim.load_friction import FrictionLaw, LoadFriction
 
 from insertion_app.experiments.heavylift.transport import task_run
-from insertion_app.robots.heavylift import robot
+from insertion_app.robots.heavylift import config, robot
 from opspace import OpspaceError
-from opspace_sim import Experiment, Metric, Part, Plant, Run, Trace, Trial, World, register
+from opspace_sim import (
+    Experiment,
+    FurtherMetric,
+    Metric,
+    Part,
+    Plant,
+    Run,
+    Trace,
+    Trial,
+    World,
+    register,
+)
 
 _JOINTS = ("joint4", "joint5", "joint6")
+_ERROR = "Largest error over the working range of joints 4 to 6"
 _MIN_SPEED = 0.004  # rad/s
+_SETTLE = 0.2  # s after a start or reversal
+_ESTIMATE = "joint_friction.estimate"
 _LOAD_RANGE = 1.5  # times the largest effort of the task, as in section 3.2.2
 
 
@@ -31,8 +46,51 @@ class _Encoders(Part):
         self._channel[:] = plant.q
 
 
+def learning_run() -> Run:
+    """The task under the thesis's observer, which knows no model and learns from nothing."""
+    keys = {
+        "joint_friction.model_gain": 0,
+        "joint_friction.per_direction": False,
+        # Under position mode's gains, a wrist joint falls too far behind before it has learnt.
+        "tool.kp": load_config(config())["tool.insertion.kp"],
+    }
+    run = task_run("light", scene=[_Encoders()], parameters=keys, signals=[_ESTIMATE])
+    run.name = "learning"
+    return run
+
+
+def observer_fits(trace: Trace) -> dict[str, FrictionFit]:
+    """Eq. 2.2 for each joint, fitted to what the observer put out in a `learning_run`.
+
+    That output follows friction at the known rate 2 k |speed|. The thesis drops the samples in
+    which it lags; this undoes the lag. Errors of mass show in it too, and are fitted as a fraction
+    of the arm's weight and a constant.
+    """
+    model, (times, estimates) = robot(), trace.samples[_ESTIMATE]
+    rows = np.rint(times / trace.period).astype(int) - 1
+    positions, efforts = trace["encoders"][rows], trace["effort"][rows]
+    velocities = np.gradient(positions, times, axis=0)
+    rates = 2 * np.abs(velocities) * load_config(config())["joint_friction.adaptation_gain"]
+    magnitudes = estimates + np.gradient(estimates, times, axis=0) / np.maximum(rates, 1e-9)
+    weights = np.array([model.gravity_effort(q) for q in positions])
+    fits = {}
+    for joint in _JOINTS:
+        i = model.joints.index(joint)
+        fits[joint] = fit_friction(
+            velocities[:, i],
+            np.sign(velocities[:, i]) * magnitudes[:, i],
+            model="motor-load",
+            load=efforts[:, i],
+            time=times,
+            settle=_SETTLE,
+            min_speed=_MIN_SPEED,
+            disturbances=np.column_stack([weights[:, i], np.ones(len(times))]),
+        )
+    return fits
+
+
 def _runs(trial: Trial) -> list[Run]:
-    return [task_run("light", scene=[_Encoders()])]
+    return [task_run("light", scene=[_Encoders()]), learning_run()]
 
 
 def _fit(samples: JointSamples) -> FrictionFit:
@@ -47,7 +105,7 @@ def _fit(samples: JointSamples) -> FrictionFit:
 
 
 def _compare(
-    trial: Trial, joint: str, fit: FrictionFit, law: FrictionLaw, top_speed: float, top_load: float
+    trial: Trial, name: str, fit: FrictionFit, law: FrictionLaw, top_speed: float, top_load: float
 ) -> float:
     """The largest error in percent, from rest to the joint's top speed and from no load up."""
     speeds, loads = np.linspace(1e-9, top_speed, 11), np.linspace(0, top_load, 31)
@@ -64,29 +122,39 @@ def _compare(
         for i in (0, 5, 10)
         for values, label, style in ((true, "plant", "line"), (fitted, "identified", "dashed"))
     ]
-    title = f"Friction of {joint}, from rest to top speed"
+    title = f"Friction of {name}, from rest to top speed"
     trial.figures.append(Plot(title, curves, unit="N m", x_label="motor effort (N m)"))
     found = ", ".join(
         f"{key} {value:.4g} ({getattr(law, key):.4g})" for key, value in fit.parameters.items()
     )
-    trial.notes.append(f"{joint}, identified (and true): {found}. Largest error {error:.1f}%.")
+    trial.notes.append(f"{name}, identified (and true): {found}. Largest error {error:.1f}%.")
     return error
 
 
 def _judge(trial: Trial, traces: Mapping[str, Trace]) -> dict[str, float]:
     trace, model = traces["light"], robot()
     truth = LoadFriction(World(model, trial.seed, trial.scales)).laws
-    effort, errors = trace["effort"], []
-    try:
-        samples = from_motion(model, trace.time, trace["encoders"], effort)
-        for joint in _JOINTS:
+    effort = trace["effort"]
+
+    def largest_error(method: str, fits: Mapping[str, FrictionFit]) -> float:
+        errors = []
+        for joint, fit in fits.items():
             i = model.joints.index(joint)
             ranges = model.velocity_limit[i], _LOAD_RANGE * np.abs(effort[:, i]).max()
-            errors.append(_compare(trial, joint, _fit(samples[joint]), truth[joint][0], *ranges))
+            errors.append(_compare(trial, f"{joint} by {method}", fit, truth[joint][0], *ranges))
+        return max(errors)
+
+    try:
+        samples = from_motion(model, trace.time, trace["encoders"], effort)
+        fits = {joint: _fit(samples[joint]) for joint in _JOINTS}
+        learnt = observer_fits(traces["learning"])
     except OpspaceError as error:
         trial.require(False, f"the friction could not be identified: {error}")
         return {}
-    return {"model_error": max(errors)}
+    return {
+        "model_error": largest_error("inverse dynamics", fits),
+        "observer_model_error": largest_error("the observer", learnt),
+    }
 
 
 register(
@@ -94,12 +162,16 @@ register(
         "heavylift-friction",
         "The friction of the heavy-lift manipulator's wrist, identified from an ordinary task.",
         "Becker (2006)",
-        [
-            Metric(
-                "model_error", "%", 18.3, 18.3, 5, "Largest over the working range of joints 4-6."
-            )
-        ],
+        [Metric("model_error", "%", None, 18.3, 5, f"{_ERROR}, fitted by inverse dynamics")],
         _runs,
         _judge,
+        further_metrics=[
+            FurtherMetric(
+                "observer_model_error",
+                "%",
+                18.3,
+                f"The thesis's measure. {_ERROR}, fitted to the observer's output",
+            )
+        ],
     )
 )

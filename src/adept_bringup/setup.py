@@ -14,4 +14,5 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in ("config", "launch", "rviz", "urdf")),
     ],
+    extras_require={"test": ["pytest"]},
 )

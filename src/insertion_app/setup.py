@@ -14,6 +14,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in ("config", "launch", "rviz", "urdf")),
     ],
+    extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
             f"insert_server = {NAME}.insert_server:main",

@@ -17,6 +17,8 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
 
+  <test_depend>python3-pytest</test_depend>
+
   <export>
     <build_type>ament_python</build_type>
   </export>

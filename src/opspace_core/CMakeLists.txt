@@ -30,6 +30,15 @@ install(TARGETS opspace_python LIBRARY DESTINATION ${python_directory})
 install(FILES stubs/opspace_core.pyi DESTINATION ${python_directory}/opspace_core-stubs
         RENAME __init__.pyi)
 
+if(BUILD_TESTING)
+  file(GLOB test_sources CONFIGURE_DEPENDS test/*.cpp)
+  add_executable(core_tests ${test_sources})
+  target_include_directories(core_tests PRIVATE src)
+  target_link_libraries(core_tests PRIVATE opspace_objects)
+  target_compile_options(core_tests PRIVATE -O1)
+  add_test(NAME core_tests COMMAND core_tests)
+endif()
+
 ament_export_targets(${PROJECT_NAME}Targets HAS_LIBRARY_TARGET)
 ament_export_dependencies(Eigen3)
 ament_package()

@@ -38,6 +38,12 @@ install(DIRECTORY include/ DESTINATION include/${PROJECT_NAME})
 install(DIRECTORY urdf DESTINATION share/${PROJECT_NAME})
 ament_python_install_package(${PROJECT_NAME})
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # They also cover the base's driver, and the simulator at the far end.
+  ament_add_pytest_test(test_links test TIMEOUT 600)
+endif()
+
 ament_export_targets(${PROJECT_NAME} HAS_LIBRARY_TARGET)
 ament_export_dependencies(diagnostic_msgs hardware_interface rclcpp)
 ament_package()

@@ -9,5 +9,6 @@ setup(
         ("share/ament_index/resource_index/packages", ["resource/opspace_sim"]),
         ("share/opspace_sim", ["package.xml"]),
     ],
+    extras_require={"test": ["pytest"]},
     entry_points={"opspace.commands": ["simulator = opspace_sim.cli"]},
 )

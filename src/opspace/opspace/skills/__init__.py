@@ -3,6 +3,7 @@
 from opspace.paths import follow
 from opspace.sequence import move_to_pose
 from opspace.skills.compliance import Compliance
+from opspace.skills.guarded import Touch, guarded_move
 from opspace.skills.guiding import guide, record, replay
 from opspace.skills.insertion.guided import supervise
 from opspace.skills.insertion.peg_plan import Peg
@@ -19,8 +20,10 @@ __all__ = [
     "Plan",
     "Progress",
     "Recording",
+    "Touch",
     "backed_off",
     "follow",
+    "guarded_move",
     "guide",
     "insert",
     "move_to_pose",

@@ -14,9 +14,11 @@ _APPROACH_TIMEOUT = 60.0
 _LONGEST_GAP = 1.0
 
 
-def backed_off(position: ArrayLike, quaternion: ArrayLike, distance: float) -> NDArray[np.float64]:
-    """The point `distance` behind a pose whose z axis points into the surface."""
-    return np.asarray(position - Rotation.from_quat(quaternion).apply([0, 0, distance]))
+def backed_off(
+    position: ArrayLike, quaternion: ArrayLike, distance: float, axis: ArrayLike = (0, 0, 1)
+) -> NDArray[np.float64]:
+    """The point `distance` behind a pose whose unit `axis` points into the surface."""
+    return np.asarray(position - Rotation.from_quat(quaternion).apply(np.multiply(distance, axis)))
 
 
 def press(
@@ -28,25 +30,27 @@ def press(
     *,
     task: str = "tool",
     standoff: float = STANDOFF,
+    axis: ArrayLike = (0, 0, 1),
 ) -> Steps:
-    """Touch the surface near a pose, carry out `work` in contact, and retract."""
+    """Touch the surface near a pose along its `axis`, carry out `work` in contact, and retract."""
     for name, value in (("force", force), ("standoff", standoff)):
         if not 0 < value < np.inf:
             raise Abort("refused", f"the {name} must be a number above 0, not {value}")
     tool = link.task(task)
-    yield from move_to_pose(link, task, backed_off(position, quaternion, standoff), quaternion)
+    above = backed_off(position, quaternion, standoff, axis)
+    yield from move_to_pose(link, task, above, quaternion)
     yield from wait(link, 0.5, "tare")
     link.tare()
     yield from wait(link, 0.2, "tare")
-    tool.set_wrench([0, 0, force, 0, 0, 0])
+    tool.set_wrench([*np.multiply(force, axis), 0, 0, 0])
     try:
         yield from wait_until(link, lambda: tool.phase == "contact", _APPROACH_TIMEOUT, "approach")
         yield from wait(link, 0.5, "settle")
         yield from in_contact(link, task, work())
     except Exception:
-        yield from retract(link, task, standoff)
+        yield from retract(link, task, standoff, axis=axis)
         raise
-    yield from retract(link, task, standoff)
+    yield from retract(link, task, standoff, axis=axis)
 
 
 def touch(link: Link, task: str, set_targets: Callable[[], None]) -> Steps:
@@ -78,7 +82,7 @@ def retract(
     tool = link.task(task)
     tool.set_wrench(np.zeros(6))
     position, quaternion = tool.pose
-    clear = position - standoff * Rotation.from_quat(quaternion).apply(np.array(axis, float))
+    clear = backed_off(position, quaternion, standoff, axis)
     while not link.fault:
         try:
             return (yield from move_to_pose(link, task, clear, quaternion, stage="retract"))

@@ -9,10 +9,14 @@ find_package(shape_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  action/GuardedMove.action
+  action/Guide.action
   action/Insert.action
   action/MoveToPose.action
   action/Polish.action
   action/PolishPart.action
+  action/Press.action
+  action/Retract.action
   msg/Request.msg
   msg/State.msg
   msg/TaskState.msg

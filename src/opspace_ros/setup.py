@@ -1,7 +1,16 @@
 from setuptools import find_packages, setup
 
 NAME = "opspace_ros"
-PROGRAMS = ("commission", "move_to_pose_server", "polish_part_server", "serve_links", "simulator")
+PROGRAMS = (
+    "action_server",
+    "commission",
+    "move_to_pose_server",
+    "polish_part_server",
+    "retract_on_exit",
+    "serve_links",
+    "serve_twin",
+    "simulator",
+)
 
 setup(
     name=NAME,

@@ -86,14 +86,18 @@ def test_an_unaided_goal_locks_the_lugs(session):
     assert {"approach", "search", "slide", "check"} <= {each.phase for each in goal.feedback}
 
 
-def test_a_pegs_plan_is_served_on_a_position_driven_arm():
+@pytest.mark.parametrize("given_by", ["file", "goal"])
+def test_a_peg_is_seated_on_a_position_driven_arm(given_by):
+    peg = {"diameter": 0.02, "clearance": 1e-4, "depth": 0.02, "tip": [0.0, 0.0, 0.05]}
     with closing(Session()) as own:
         own.start("opspace_ros.simulator", "peg-insertion", "--set", "experiment.robot=ur-position")
-        server = [f"insert.plan:={PLAN.with_name('peg.yaml')}", "state_timeout:=60"]
-        own.start("insertion_app.insert_server", parameters=server)
+        plan = [f"insert.plan:={PLAN.with_name('peg.yaml')}"] * (given_by == "file")
+        own.start("opspace_ros.action_server", parameters=[*plan, "state_timeout:=60"])
         own.connect()
         assert insert(own, slide=0.01).finish().cause == "refused"
-        result = insert(own, search_radius=0.0025).finish()
+        if not plan:
+            assert "needs diameter, clearance" in insert(own, depth=0.02).finish().message
+        result = insert(own, search_radius=0.0025, **{} if plan else peg).finish()
     assert result.success and result.depth == pytest.approx(0.02, abs=5e-4), result.message
 
 

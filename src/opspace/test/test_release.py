@@ -128,6 +128,8 @@ def test_the_nodes_still_spell_their_names(package):
     files = [f for f in (ROOT / "src" / package).rglob("*") if f.suffix in (".py", ".cpp", ".hpp")]
     if package == "opspace_ros":  # Two of its executables run the simulator's nodes.
         files += (ROOT / "src" / "opspace_sim" / "opspace_sim" / "nodes").glob("*.py")
+    if package.endswith("_app"):  # Their servers run actions that any robot may have.
+        files += (ROOT / "src" / "opspace_ros" / "opspace_ros").glob("*_action*.py")
     text = "\n".join(file.read_text("utf-8") for file in files if file.parent.name != "test")
     words = set(re.findall(r"\w+", " ".join(re.findall(r'"[^"\n]*"', text))))
     words |= {start + end for start in words if start.endswith("_") for end in words}

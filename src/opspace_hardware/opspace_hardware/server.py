@@ -10,6 +10,7 @@ from .gate import Gate
 from .packet import Cause, decode, encode
 
 MAGIC = b"OPSD"
+_MAGICS = {"effort": MAGIC, "position": b"OPSP", "velocity": b"OPSV"}
 
 
 def listen(address: str, kind: socket.SocketKind) -> socket.socket:
@@ -30,9 +31,21 @@ def listen(address: str, kind: socket.SocketKind) -> socket.socket:
 
 
 class DriveServer:
-    """Serves one controller. Each servo tick, call `send` and then `command`."""
+    """Serves one controller. Each servo tick, call `send` and then `command`.
 
-    def __init__(self, motors: int, address: str = "127.0.0.1:47100", timeout: float = 0.05):
+    `drive` says what the motors take. A controller that sends anything else gets no answer.
+    """
+
+    def __init__(
+        self,
+        motors: int,
+        address: str = "127.0.0.1:47100",
+        timeout: float = 0.05,
+        drive: str = "effort",
+    ):
+        if drive not in _MAGICS:
+            raise ValueError(f"drive must be one of {', '.join(_MAGICS)}, not {drive!r}")
+        self._magic = _MAGICS[drive]
         self.gate = Gate("drive link", motors, timeout)
         self.socket = listen(address, socket.SOCK_DGRAM)
 
@@ -44,7 +57,7 @@ class DriveServer:
         packet = self.gate.state(readings, now)
         if packet is not None and isinstance(self.gate.peer, tuple):
             with contextlib.suppress(OSError):  # Lost like any other; the watchdogs see to it.
-                self.socket.sendto(encode(MAGIC, packet), self.gate.peer)
+                self.socket.sendto(encode(self._magic, packet), self.gate.peer)
 
     def receive(self, now: float) -> None:
         """Takes in the packets that are waiting."""
@@ -53,7 +66,7 @@ class DriveServer:
                 data, sender = self.socket.recvfrom(2048)
             except OSError:
                 return
-            packet = decode(MAGIC, data)
+            packet = decode(self._magic, data)
             if packet is not None:
                 self.gate.accept(packet, sender, now)
 

@@ -18,6 +18,13 @@ DriveLink::DriveLink(const Description& description)
     : Link(description.parameters, "127.0.0.1:47100", description.joints.size(),
            state_count(description), 0) {
   description.parameters.allow({"address", "timeout", "connect_timeout"});
+  if (description.command == "position") {
+    kind_ = Command::kPosition;
+  } else if (description.command == "velocity") {
+    kind_ = Command::kVelocity;
+  } else if (description.command != "effort") {
+    description.parameters.refuse("the command interface must be effort, position or velocity");
+  }
   const auto& joints = description.joints;
   joint_count_ = joints.size();
   sent_.resize(joint_count_);
@@ -26,6 +33,9 @@ DriveLink::DriveLink(const Description& description)
   std::vector<bool> driven(joint_count_);
   for (const auto& transmission : description.transmissions) {
     Drive drive{Transmission(transmission), {}};
+    if (kind_ == Command::kPosition && !drive.transmission.linear()) {
+      transmission.parameters.refuse("struts take efforts or velocities, not positions");
+    }
     for (const auto& name : transmission.joints) {
       std::size_t index = 0;
       while (index < joint_count_ && joints[index].name != name) ++index;
@@ -43,8 +53,11 @@ DriveLink::DriveLink(const Description& description)
           {"transmission_interface/SimpleTransmission", {name}, {1}, {0}, {}});
       drives_.push_back({direct, {i}});
     }
-    if (!(joints[i].limit > 0)) description.parameters.refuse("'" + name + "' has no effort limit");
-    limits_.push_back(joints[i].limit);
+    const bool limited = joints[i].limit > 0;
+    if (!limited && kind_ == Command::kEffort) {
+      description.parameters.refuse("'" + name + "' has no effort limit");
+    }
+    limits_.push_back(limited && kind_ != Command::kPosition ? joints[i].limit : INFINITY);
     for (const char* interface : {"/position", "/velocity", "/effort"}) add_state(name + interface);
   }
   for (const auto& sensor : description.sensors) {
@@ -59,7 +72,7 @@ DriveLink::DriveLink(const Description& description)
 }
 
 std::unique_ptr<Transport> DriveLink::connect(const Address& address) {
-  return std::make_unique<UdpTransport>(kMagic, address);
+  return std::make_unique<UdpTransport>(magic(), address);
 }
 
 bool DriveLink::convert_joints(Drive& drive, const Packet& state) noexcept {
@@ -72,7 +85,7 @@ bool DriveLink::convert_joints(Drive& drive, const Packet& state) noexcept {
     positions[k] = motor[0];
     // NaN says that the I/O computer does not measure it.
     velocities[k] = std::isnan(motor[1]) ? (motor[0] - previous_readings_[i]) * rate : motor[1];
-    efforts[k] = std::isnan(motor[2]) ? sent_[i] : motor[2];
+    efforts[k] = std::isnan(motor[2]) && kind_ == Command::kEffort ? sent_[i] : motor[2];
     previous_readings_[i] = std::isfinite(motor[0]) ? motor[0] : 0;
   }
   positions = drive.transmission.joint_positions(positions);
@@ -109,12 +122,15 @@ void DriveLink::convert_command(const double* commands, double* values) noexcept
   std::fill(sent_.begin(), sent_.end(), 0.0);
   for (const Drive& drive : drives_) {
     if (commands == nullptr) break;
-    Transmission::Vector efforts{};
+    Transmission::Vector joints{};
     for (std::size_t k = 0; k < drive.joints.size(); ++k) {
       const std::size_t i = drive.joints[k];
-      efforts[k] = std::clamp(commands[i], -limits_[i], limits_[i]);
+      joints[k] = std::clamp(commands[i], -limits_[i], limits_[i]);
     }
-    const auto motors = drive.transmission.motor_commands(efforts);
+    const Transmission& transmission = drive.transmission;
+    const auto motors = kind_ == Command::kEffort     ? transmission.motor_commands(joints)
+                        : kind_ == Command::kPosition ? transmission.motor_positions(joints)
+                                                      : transmission.motor_velocities(joints);
     for (std::size_t k = 0; k < drive.joints.size(); ++k) sent_[drive.joints[k]] = motors[k];
   }
   std::copy(sent_.begin(), sent_.end(), values);

@@ -6,9 +6,6 @@
 namespace opspace_hardware {
 
 class DriveLinkSystem : public LinkSystem {
- public:
-  DriveLinkSystem() : LinkSystem("effort") {}
-
  private:
   std::unique_ptr<Link> make_link(const Description& description) override {
     return std::make_unique<DriveLink>(description);

@@ -24,6 +24,7 @@ bool contains(const std::vector<std::string>& names, const std::string& name) {
 Description LinkSystem::describe_hardware() const {
   Description description;
   description.parameters = parameters(info_.name, info_.hardware_parameters);
+  description.command = command_interface_;
   for (const auto& joint : info_.joints) {
     description.joints.push_back({joint.name});
     const auto found = info_.limits.find(joint.name);
@@ -81,6 +82,10 @@ rclcpp::NodeOptions LinkSystem::define_custom_node_options() const {
 LinkSystem::CallbackReturn LinkSystem::on_init(
     const hardware_interface::HardwareComponentInterfaceParams& params) {
   if (SystemInterface::on_init(params) != CallbackReturn::SUCCESS) return CallbackReturn::ERROR;
+  if (command_interface_.empty()) {
+    const bool named = !info_.joints.empty() && !info_.joints[0].command_interfaces.empty();
+    command_interface_ = named ? info_.joints[0].command_interfaces[0].name : "effort";
+  }
   try {
     link_ = make_link(describe_hardware());
     check_interfaces();

@@ -172,4 +172,15 @@ Transmission::Vector Transmission::motor_commands(const Vector& efforts) const n
   return commands;
 }
 
+Transmission::Vector Transmission::motor_velocities(const Vector& velocities) const noexcept {
+  Vector motors = multiply(jacobian_, velocities, false);
+  for (std::size_t i = 0; i < size_; ++i) motors[i] /= position_scale_[i];
+  return motors;
+}
+
+Transmission::Vector Transmission::motor_positions(Vector positions) const noexcept {
+  for (std::size_t i = 0; i < size_; ++i) positions[i] -= offset_[i];
+  return motor_velocities(positions);  // The same linear map.
+}
+
 }  // namespace opspace_hardware

@@ -63,6 +63,8 @@ class Host:
             self._call("add_parameter", key, str(value))
         for joint in element.findall("joint"):
             self._call("add_joint", joint.get("name"), float(limit))
+        for command in element.findall("joint/command_interface")[:1]:
+            self._call("set_command", command.get("name"))
         for sensor in element.findall("sensor"):
             self._call("add_sensor", sensor.get("name"))
             self._parameters(sensor)
@@ -169,10 +171,10 @@ class Rig:
 class DriveRig(Rig):
     period = 0.001
 
-    def __init__(self, text=None, motors=3, readings=None, **parameters):
+    def __init__(self, text=None, motors=3, readings=None, drive="effort", **parameters):
         super().__init__()
         self.readings = [0.0] * 3 * motors if readings is None else readings
-        self.server = DriveServer(motors, "127.0.0.1:0")
+        self.server = DriveServer(motors, "127.0.0.1:0", drive=drive)
         self.front, self.back = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))
         self.front.bind(("127.0.0.1", 0))
         self.back.bind(("127.0.0.1", 0))

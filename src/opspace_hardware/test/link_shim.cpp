@@ -34,7 +34,11 @@ struct CountingLink : Real {
   CountingLink(const Description& description, Counts& counts)
       : Real(description), counts(counts) {}
   std::unique_ptr<Transport> connect(const Address& address) override {
-    return std::make_unique<CountingTransport<RealTransport>>(Real::kMagic, address, counts);
+    if constexpr (std::is_same_v<Real, DriveLink>) {
+      return std::make_unique<CountingTransport<RealTransport>>(this->magic(), address, counts);
+    } else {
+      return std::make_unique<CountingTransport<RealTransport>>(Real::kMagic, address, counts);
+    }
   }
   Counts& counts;
 };
@@ -70,6 +74,7 @@ void destroy(Host* host) { delete host; }
 void add_joint(Host* host, const char* name, double limit) {
   host->description.joints.push_back({name, limit});
 }
+void set_command(Host* host, const char* name) { host->description.command = name; }
 void add_sensor(Host* host, const char* name) {
   host->description.sensors.push_back({name, {}, {name, {}}});
   host->parameters = &host->description.sensors.back().parameters;
@@ -132,7 +137,7 @@ int recode(const std::uint8_t* bytes, int size, std::uint8_t* out) {
   // An exact copy, so that a sanitizer sees any read past the end.
   const std::vector<std::uint8_t> copy(bytes, bytes + size);
   Packet packet;
-  if (!decode(DriveLink::kMagic, copy.data(), size, packet)) return 0;
-  return encode(DriveLink::kMagic, packet, out);
+  if (!decode(Magic{'O', 'P', 'S', 'D'}, copy.data(), size, packet)) return 0;
+  return encode(Magic{'O', 'P', 'S', 'D'}, packet, out);
 }
 }

@@ -206,3 +206,29 @@ def test_the_example_io_computer_serves_a_controller():
     finally:
         example.terminate()
         example.wait()
+
+
+def commanded(joints, drive, rest=""):
+    return block(joints, rest).replace(
+        '"/>', f'"><command_interface name="{drive}"/></joint>', len(joints)
+    )
+
+
+@pytest.mark.parametrize(("drive", "counts"), [("position", -1000), ("velocity", -2250)])
+def test_positions_and_velocities_are_sent_in_the_encoders_units(drive, counts):
+    text = commanded("cdef", drive, GEAR + WRIST)
+    with closing(DriveRig(text, 4, [0, 0, math.nan] * 4, drive)) as rig:
+        rig.start(wanted := [0.45, 0.3, -0.2, 0.7])
+        assert rig.applied[0] == pytest.approx(counts)
+        far_end = Block(ElementTree.fromstring(text))
+        assert far_end.at_joints(np.array(rig.applied)) == pytest.approx(wanted)
+        assert np.isnan(rig.host.states("effort")).all()
+
+
+def test_a_far_end_that_takes_efforts_never_hears_positions():
+    with closing(DriveRig(commanded("abc", "position"))) as rig:
+        rig.run(0.05)
+        rig.run(0.05, [1.0, 1.0, 1.0])
+        assert not rig.moving and rig.gate.peer is None
+    with pytest.raises(Refused, match="not positions"):
+        Host(commanded("ab", "position", STRUTS), "127.0.0.1:1")

@@ -35,9 +35,10 @@
     <state_interface name="${name}"><param name="initial_value">${initial}</param></state_interface>
   </xacro:macro>
 
-  <xacro:macro name="drive_link_joint" params="name initial:=0">
+  <!-- command: effort, position or velocity, the same for every joint of a block. -->
+  <xacro:macro name="drive_link_joint" params="name initial:=0 command:=effort">
     <joint name="${name}">
-      <command_interface name="effort"/>
+      <command_interface name="${command}"/>
       <xacro:link_state name="position" initial="${initial}"/>
       <xacro:link_state name="velocity"/>
       <xacro:link_state name="effort"/>

@@ -20,7 +20,7 @@ from std_msgs.msg import String
 
 from opspace_msgs.msg import Request, State
 from opspace_ros import run_header
-from opspace_ros.frames import listen_to_tf, seconds
+from opspace_ros.frames import listen_to_tf
 from opspace_ros.lease import Lease
 from opspace_ros.program import handle_waiting, interrupted, run_program
 from opspace_ros.remote import RemoteController
@@ -28,7 +28,6 @@ from opspace_ros.remote import RemoteController
 _NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _FEEDBACK_PERIOD = 0.1
 _MAX_UNANSWERED_STATES = 200
-_MAX_CLOCK_SLIP = 0.25  # s by which the law's time may fall behind the stamps between two states
 
 
 @dataclass(frozen=True)
@@ -48,13 +47,14 @@ class Action:
     """`begin(controller, goal, settings)` turns a goal into a job, or raises an OpspaceError.
 
     Each of `settings` is the parameter `<name>.<key>`, unless the goal has a field of that name
-    that is not zero or empty.
+    that is not zero or empty. Each of `shared` is the parameter `<key>`, which actions may share.
     """
 
     name: str
     type: Any
     begin: Callable[[RemoteController, Any, Mapping[str, Any]], Job]
     settings: Mapping[str, Any] = field(default_factory=dict)
+    shared: Mapping[str, Any] = field(default_factory=dict)
 
 
 class SequenceServer(Node):
@@ -75,6 +75,8 @@ class SequenceServer(Node):
         topic = f"{self._controller}/run"
         self.create_subscription(String, topic, self._on_description, run_header.LATCHED)
         self.create_timer(0.1, self._resume)
+        for key, default in {k: v for each in actions for k, v in each.shared.items()}.items():
+            self.declare_parameter(key, default, _any_type())
         for action in actions:
             for key, default in action.settings.items():
                 self.declare_parameter(f"{action.name}.{key}", default, _any_type())
@@ -170,6 +172,7 @@ class SequenceServer(Node):
             or self.get_parameter(f"{action.name}.{key}").value
             for key in action.settings
         }
+        settings |= {key: self.get_parameter(key).value for key in action.shared}
         job = action.begin(link, handle.request, settings)
         self._state = None  # Planning may have taken a while, and sequences read the time first.
         try:
@@ -210,16 +213,9 @@ class SequenceServer(Node):
                 handle.publish_feedback(action.type.Feedback(**job.feedback(sequencer.status)))
 
     async def _refresh(self, link: RemoteController) -> None:
-        description, time_before = self._description, link.time
-        stamp_before = seconds(link.state.header.stamp)
+        description = self._description
         state = await self._next_state()
-        if self._description == description and len(state.row) == len(link.state.row):
-            link.receive(state)
-            ran = link.time - time_before
-            if ran >= 0 and seconds(state.header.stamp) - stamp_before - ran < _MAX_CLOCK_SLIP:
-                return
-        # It holds still after an activation, and a sequence that went on would move it again.
-        raise Abort("interrupted", "the controller stopped running during the goal")
+        link.follow(state, reconfigured=self._description != description)
 
 
 def _with_refusals(steps: Steps, link: RemoteController) -> Steps:

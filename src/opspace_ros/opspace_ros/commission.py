@@ -2,13 +2,10 @@
 
 import select
 import sys
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import rclpy
 import typer
 from opspace.cli import _commission as shared
 from opspace.cli import console
@@ -21,96 +18,39 @@ from opspace.commission import (
     plan_motions,
     results_folder,
 )
-from opspace.errors import ArgumentError, FileError
+from opspace.errors import FileError
 from opspace.log import Log
 from opspace.robot import Array
 from opspace.sequence import Abort, Outcome, Sequencer
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from std_msgs.msg import String
 
-from opspace_msgs.msg import Request, State
-from opspace_ros import run_header
-from opspace_ros.frames import seconds
-from opspace_ros.lease import Lease
-from opspace_ros.program import handle_waiting, interrupted, run_program
-from opspace_ros.remote import RemoteController
+from opspace_ros.connection import Connection
+from opspace_ros.program import interrupted, run_program
 
-LEASE = 2.0  # s
 _DISCOVERY = 20.0  # s of wall time
-_SILENCE = 5.0  # s of wall time
-_MAX_CLOCK_SLIP = 0.25  # s by which the law's time may fall behind the stamps between two states
 _FLUSHED = 1.0  # s after which the flight recorder has written a tick
-_ALL_STATES = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class Connection:
-    """A link to one controller, which keeps every state that arrives."""
+class _Recorder(Connection):
+    """An open connection, which keeps the samples of every state that arrives."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._header = name, ""
-        self._waiting: list[Any] = []
-        node, self._executor = rclpy.create_node("opspace_commission"), SingleThreadedExecutor()
-        self._executor.add_node(node)
+    def __init__(self, controller: str) -> None:
+        super().__init__("opspace_commission", controller, depth=100)
         try:
-            requests = node.create_publisher(Request, f"{name}/request", 100)
-        except InvalidTopicNameException:
-            raise ArgumentError(f"'{name}' is not the name of a ROS node") from None
-        node.create_subscription(String, f"{name}/run", self._on_header, run_header.LATCHED)
-        node.create_subscription(State, f"{name}/state", self._waiting.append, _ALL_STATES)
-        self._spin_until(
-            lambda: self._header and self._waiting and requests.get_subscription_count(),
-            _DISCOVERY,
-            interrupted,
-        )
-        self._described = self._header
-        self.twin = run_header.twin(self._header)
-        self.link = RemoteController(self.twin, requests.publish, None, self._waiting[-1])
-        self._waiting.clear()
+            self.open(_DISCOVERY, interrupted)
+        except Abort as abort:
+            if abort.cause == "cancelled":
+                raise typer.Exit(shared.INTERRUPTED) from None
+            raise
         self._columns = Samples.columns(self.twin)
         self.rows: list[Array] = []
 
-    def _on_header(self, message: Any) -> None:
-        self._header = message.data
-
-    def _spin_until(
-        self, ready: Callable[[], object], timeout: float, cancelled: Callable[[], bool] = bool
-    ) -> None:
-        end = time.monotonic() + timeout
-        while not ready():
-            if cancelled():
-                raise typer.Exit(shared.INTERRUPTED)
-            if time.monotonic() > end:
-                raise Abort(
-                    "no_controller",
-                    f"no state from '{self._name}' for {timeout:g} s. Is it active?",
-                )
-            self._executor.spin_once(timeout_sec=0.1)
-        handle_waiting(self._executor)
-
-    def refresh(self) -> None:
-        """Wait for a new state, and go to the newest."""
-        self._spin_until(lambda: self._waiting, _SILENCE)
-        link, newest = self.link, self._waiting[-1]
-        before, stamp = link.time, seconds(link.state.header.stamp)
-        if self._header == self._described and len(newest.row) == len(link.state.row):
-            self.rows += [np.take(state.row, self._columns) for state in self._waiting]
-            self._waiting.clear()
-            link.receive(newest)
-            ran = link.time - before
-            if ran >= 0 and seconds(newest.header.stamp) - stamp - ran < _MAX_CLOCK_SLIP:
-                return
-        # It holds still after an activation, and a sequence that went on would move it again.
-        raise Abort("interrupted", "the controller stopped running meanwhile")
-
-    def wait(self, duration: float) -> None:
-        end = self.link.time + duration
-        while self.link.time < end:
-            self.refresh()
+    def refresh(self) -> list[Any]:
+        states = super().refresh()
+        self.rows += [np.take(state.row, self._columns) for state in states]
+        return states
 
 
-def _allowed(connection: Connection) -> bool:
+def _allowed(connection: _Recorder) -> bool:
     console.print("Stand clear, with the emergency stop in reach. Ctrl-C stops the arm.")
     console.print("Type yes to move the arm: ", end="")
     while not select.select([sys.stdin], [], [], 0)[0]:
@@ -121,41 +61,20 @@ def _allowed(connection: Connection) -> bool:
     return sys.stdin.readline().strip().lower() == "yes"
 
 
-def _follow(connection: Connection, plan: Plan, done: Performance) -> Outcome:
-    """Steps the sequence under the controller's lease, on each state that answers its requests."""
-    link, stage = connection.link, ""
-    steps = perform(link, link.signal, plan, done)
-    sequencer = Sequencer(link, steps)
-    lease, answered = Lease(link, LEASE), time.monotonic()
-    try:
-        while sequencer.outcome is None:
-            connection.refresh()
-            lease.renew()
-            if not link.up_to_date:
-                if time.monotonic() - answered > _SILENCE:
-                    raise Abort("no_controller", "the controller does not answer requests")
-                continue
-            answered = time.monotonic()
-            if refusal := link.take_refusal():
-                raise Abort("refused", refusal)
-            if interrupted():
-                sequencer.cancel()
-            sequencer.step()
-            lease.take()
-            if stage != sequencer.status.stage:
-                console.print(f"  {(stage := sequencer.status.stage)}")
-        return sequencer.outcome
-    except Abort as abort:
-        if abort.cause != "interrupted":  # The controller may still hear the request to stop.
+def _follow(connection: _Recorder, plan: Plan, done: Performance) -> Outcome:
+    link, stage = connection.link, "start"
+
+    def watch(sequencer: Sequencer) -> None:
+        nonlocal stage
+        if interrupted():
             sequencer.cancel()
-            sequencer.step()
-        return Outcome(abort.cause, str(abort))
-    finally:
-        steps.close()
-        lease.end()
+        if stage != sequencer.status.stage:
+            console.print(f"  {(stage := sequencer.status.stage)}")
+
+    return connection.run(perform(link, link.signal, plan, done), watch)
 
 
-def _recorded(connection: Connection, folder: Path) -> Samples:
+def _recorded(connection: _Recorder, folder: Path) -> Samples:
     """Every tick since the first of the states that were kept, from the newest log in `folder`."""
     logs = sorted(folder.glob("*.mcap"), key=lambda path: path.stat().st_mtime)
     if not logs:
@@ -181,7 +100,7 @@ def commission(
     yes: shared.Yes = False,
 ) -> None:
     """Measure lag, rotors, friction and payload by small motions, and write a configuration."""
-    connection = Connection(controller)
+    connection = _Recorder(controller)
     link = connection.link
     plan = plan_motions(
         connection.twin, link.signal("input.position"), travel, shared.joint_names(joints)

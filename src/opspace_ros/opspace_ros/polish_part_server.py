@@ -22,6 +22,7 @@ from opspace.sequence import Abort, Outcome, Status, Steps
 from scipy.spatial.transform import Rotation
 
 from opspace_msgs.action import PolishPart
+from opspace_ros import goals
 from opspace_ros.actions import Action, Job, serve_actions
 from opspace_ros.move_to_pose_server import MOVE_TO_POSE
 from opspace_ros.parts import part_of
@@ -68,9 +69,11 @@ class _Jobs:
 
     def begin(self, controller: RemoteController, goal: Any, given: Mapping[str, Any]) -> Job:
         robot, config = controller.robot, controller.config
-        arm = Arm(robot, config, given["task"], None, given["tool_length"])
-        if given["reversed_axis"]:
-            arm = Arm(robot, config, arm.task, -arm.axis, arm.tool_length)
+        task = goals.task_name(controller, given)
+        axis = goals.tool_axis(controller, task, given)
+        arm = Arm(
+            robot, config, task, -axis if given["reversed_axis"] else axis, given["tool_length"]
+        )
         passes = self._passes(controller, goal, given)
         plan = plan_job(passes, arm, controller.signal("input.position"))
         progress, tool, began = Progress(passes.skipped), controller.task(arm.task), controller.time
@@ -129,7 +132,9 @@ def _advice(plan: Plan) -> list[str]:
 def polish_part() -> Action:
     """A new action, which has its own memory of an unfinished job."""
     others = {"task": "", "tool_length": 0.0, "reversed_axis": False}
-    return Action("polish_part", PolishPart, _Jobs().begin, {**_SETTINGS, **others})
+    return Action(
+        "polish_part", PolishPart, _Jobs().begin, {**_SETTINGS, **others}, goals.TOOL_AXIS
+    )
 
 
 def main() -> None:

@@ -9,12 +9,16 @@ from numpy.typing import ArrayLike
 from opspace.errors import ArgumentError
 from opspace.handles import TaskT, handle
 from opspace.robot import Array
+from opspace.sequence import Abort
 from opspace.task import Task, numbers
+from scipy.spatial.transform import Rotation
 
 import opspace
 import opspace_core
 from opspace_msgs.msg import Request
-from opspace_ros.frames import Frames
+from opspace_ros.frames import Frames, seconds
+
+_MAX_CLOCK_SLIP = 0.25  # s by which the law's time may fall behind the stamps between two states
 
 
 class RemoteController:
@@ -42,6 +46,30 @@ class RemoteController:
         """Take in a State message."""
         self.state, self._row = state, np.array(state.row)
         self.frames.update(self.signal("input.position"), state.header.stamp)
+
+    def follow(self, state: Any, reconfigured: bool) -> None:
+        """Take in the next State message, and abort if the law has not run all the while."""
+        time, stamp = self.time, seconds(self.state.header.stamp)
+        if not reconfigured and len(state.row) == len(self.state.row):
+            self.receive(state)
+            ran = self.time - time
+            if ran >= 0 and seconds(state.header.stamp) - stamp - ran < _MAX_CLOCK_SLIP:
+                return
+        # It holds still after an activation, and a sequence that went on would move it again.
+        raise Abort("interrupted", "the controller stopped running meanwhile")
+
+    def parameter(self, name: str) -> Any:
+        """Its value when the controller was configured."""
+        return {each.name: each.value for each in self._twin.parameters}[name]
+
+    def task_axes(self, task: str) -> Rotation:
+        """The axes of a `motion_force` task's wrenches, in the frame that it moves."""
+        q = self.signal("input.position")
+        frame, forces = (
+            Rotation.from_quat(self.robot.pose(q, self.parameter(f"{task}.{key}"))[1])
+            for key in ("frame", "force_frame")
+        )
+        return frame.inv() if self.parameter(f"{task}.axes") == "root" else frame.inv() * forces
 
     @property
     def time(self) -> float:

@@ -6,13 +6,14 @@ from importlib.util import find_spec
 from typing import Any
 
 from opspace.config import Value
+from opspace.text import PathLike
+from opspace.urdf import read_urdf
 
 import opspace
+from opspace_ros.hardware_blocks import joint_states
 
 CONTROLLER = "opspace_controller"
 BROADCASTER = "joint_state_broadcaster"
-_MOCK = "mock_components/GenericSystem"
-_WRENCH = [f"{kind}.{axis}" for kind in ("force", "torque") for axis in "xyz"]
 
 
 def with_prefix(config: Mapping[str, Value], urdf: str, prefix: str) -> dict[str, Value]:
@@ -20,11 +21,11 @@ def with_prefix(config: Mapping[str, Value], urdf: str, prefix: str) -> dict[str
     if not prefix:
         return dict(config)
     tree = ET.fromstring(urdf)
-    names = {part.get("name") for path in ("link", "joint") for part in tree.iterfind(path)}
-    sensors = {sensor.get("name") for sensor in tree.iterfind("ros2_control/sensor")}
+    names, kinds = _names(tree), ("sensor", "gpio")
+    sensors = {p.get("name", "") for kind in kinds for p in tree.iterfind(f"ros2_control/{kind}")}
     sections = {key.partition(".")[0] for key in config}
 
-    def renamed(text: Any, known: set[str | None]) -> Any:
+    def renamed(text: Any, known: set[str]) -> Any:
         name = text.partition("/")[0] if isinstance(text, str) else None
         return prefix + text if name and name not in known and prefix + name in known else text
 
@@ -47,61 +48,42 @@ def with_prefix(config: Mapping[str, Value], urdf: str, prefix: str) -> dict[str
     return result
 
 
-def with_mock_hardware(controller: opspace.Controller, start: Mapping[str, float]) -> str:
-    """The controller's URDF with the stock mock in place of every hardware plugin.
+def prefixed_description(path: PathLike, mappings: Mapping[str, str]) -> tuple[str, str]:
+    """The URDF, and the prefix that its names got from any argument such as `tf_prefix`.
 
-    A URDF without a <ros2_control> block gets one with the interfaces that the controller claims.
+    What `opspace init` wrote beside a maker's description gets the prefix too.
     """
-    tree = ET.fromstring(controller.robot.urdf)
-    if tree.find("ros2_control") is None:
-        tree.append(_mock_block(controller, start))
-    for block in tree.iterfind("ros2_control"):
-        hardware = block.find("hardware")
-        if hardware is not None and hardware.findtext("plugin", "").strip() != _MOCK:
-            block.set("type", "system")
-            hardware.clear()
-            ET.SubElement(hardware, "plugin").text = _MOCK
-    return ET.tostring(tree, encoding="unicode")
+    urdf = read_urdf(path, mappings)
+    given = {key: value for key, value in mappings.items() if key.endswith("prefix") and value}
+    if not given:
+        return urdf, ""
+    tree = ET.fromstring(urdf)
+    plain = read_urdf(path, {key: value for key, value in mappings.items() if key not in given})
+    names = _names(tree)
+    added, lost = names - _names(ET.fromstring(plain)), _names(ET.fromstring(plain)) - names
+    # Some makers put the underscore in themselves.
+    candidates = [value + end for value in given.values() for end in ("", "_")]
+    prefix = next((each for each in candidates if any(each + name in added for name in lost)), "")
+    if not prefix:
+        if any(name.startswith(value) for name in names for value in given.values()):
+            return urdf, ""  # The description has it by default, so its configuration has too.
+        raise opspace.ArgumentError(f"{path} takes no '{next(iter(given))}' argument")
+    for part in (*tree.iterfind("opspace/*"), *tree.iterfind("ros2_control/joint")):
+        for key in ("name", "link", "link1", "link2"):
+            if (name := part.get(key, "")) in lost and prefix + name in added:
+                part.set(key, prefix + name)
+    return ET.tostring(tree, encoding="unicode"), prefix
 
 
-def _mock_block(controller: opspace.Controller, start: Mapping[str, float]) -> ET.Element:
-    robot, config = controller.robot, controller.config
-    block = ET.Element("ros2_control", name="mock", type="system")
-    ET.SubElement(block, "hardware")
-
-    def add_state(owner: ET.Element, name: str, initial: float = 0.0) -> None:
-        state = ET.SubElement(owner, "state_interface", name=name)
-        ET.SubElement(state, "param", name="initial_value").text = repr(float(initial))
-
-    for name, lower, upper in zip(robot.joints, robot.lower, robot.upper, strict=True):
-        joint = ET.SubElement(block, "joint", name=name)
-        drive = "velocity" if name in controller.base_joints else controller.drive
-        ET.SubElement(joint, "command_interface", name=drive)
-        add_state(joint, "position", start.get(name, min(max(0.0, lower), upper)))
-        add_state(joint, "velocity")
-        add_state(joint, "effort")
-    readings: dict[str, float] = dict.fromkeys(_names(config.get("ros.load_cells")), 0.0)
-    for section in controller.force_sensors:
-        sensor = config.get(f"ros.{section}.interface", section)
-        readings |= {f"{sensor}/{channel}": 0.0 for channel in _WRENCH}
-    for name in _names(config.get("ros.accelerometer")):
-        for axis, value in zip("xyz", -robot.gravity, strict=True):
-            readings[f"{name}/linear_acceleration.{axis}"] = value
-    sensors: dict[str, ET.Element] = {}
-    for interface, value in readings.items():
-        name, _, channel = interface.rpartition("/")
-        if name not in sensors:
-            sensors[name] = ET.SubElement(block, "sensor", name=name)
-        add_state(sensors[name], channel, value)
-    return block
+def _names(tree: ET.Element) -> set[str]:
+    return {part.get("name", "") for path in ("link", "joint") for part in tree.iterfind(path)}
 
 
-def _names(value: Any) -> list[str]:
-    return [name for name in (value if isinstance(value, list) else [value]) if name]
+def manager_parameters(controller: opspace.Controller, urdf: str = "") -> dict[str, Any]:
+    """The content of one parameter file for controller_manager and its controllers.
 
-
-def manager_parameters(controller: opspace.Controller) -> dict[str, Any]:
-    """The content of one parameter file for controller_manager and its controllers."""
+    `urdf` is the description that the manager gets, if its hardware is not the controller's.
+    """
     if controller.rate != round(controller.rate):
         raise opspace.ConfigError(f"under ROS 'rate' must be a whole number, not {controller.rate}")
     manager = {
@@ -116,16 +98,23 @@ def manager_parameters(controller: opspace.Controller) -> dict[str, Any]:
         if key not in ("type", "update_rate", "use_sim_time")
     }
     divisor = max(1, round(controller.rate / 50))
-    broadcaster = {"update_rate": round(controller.rate / divisor)}
+    broadcaster: dict[str, Any] = {"update_rate": round(controller.rate / divisor)}
+    # Left to itself it claims the states that our controller exports, which then cannot stop.
+    offered = joint_states(urdf or controller.robot.urdf)
+    if joints := [joint for joint, states in offered.items() if "position" in states]:
+        shared = [name for name in offered[joints[0]] if all(name in offered[j] for j in joints)]
+        broadcaster |= {"joints": joints, "interfaces": shared}
     nodes = {"controller_manager": manager, CONTROLLER: law, BROADCASTER: broadcaster}
     return {f"/**/{node}": {"ros__parameters": values} for node, values in nodes.items()}
 
 
 def require_simulator() -> None:
-    """Refuse a simulated launch on a computer that has only what a real robot needs."""
-    for module in ("opspace_sim", "mujoco"):
-        if find_spec(module) is None:
-            raise opspace.ArgumentError(
-                f"hardware:=simulated needs '{module}', which is not installed:"
-                " install it, or launch with hardware:=real or hardware:=mock"
-            )
+    """Refuse a simulated launch on a computer that has only what a real robot needs.
+
+    MuJoCo is left for the simulator to miss: `ros2 launch` may run in another Python than it does.
+    """
+    if find_spec("opspace_sim") is None:
+        raise opspace.ArgumentError(
+            "hardware:=simulated needs 'opspace_sim', which is not installed:"
+            " install it, or launch with hardware:=real or hardware:=mock"
+        )

@@ -8,12 +8,14 @@ import subprocess
 import sys
 import time
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ.pop("ROS_STATIC_PEERS", None)
+os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
 
 import rclpy
 from geometry_msgs.msg import PoseStamped
@@ -26,7 +28,10 @@ from std_srvs.srv import Trigger
 from opspace_msgs.msg import State
 from opspace_ros import run_header
 
-PATIENCE = 600  # Seconds of wall time, for a crowded machine. Only a failing test waits it out.
+# Seconds of wall time in which nothing happens, after which a test fails. A very crowded machine
+# may need more.
+PATIENCE = float(os.environ.get("OPSPACE_TEST_PATIENCE", 60))
+LONGEST_GOAL = 120  # s of the controller's time
 CONTROLLER = "opspace_controller"
 
 
@@ -60,7 +65,7 @@ class Goal:
 
     def finish(self):
         """The result; `status` is then the goal's."""
-        answer = self.session.result_of(self.handle.get_result_async())
+        answer = self.session.result_of(self.handle.get_result_async(), LONGEST_GOAL)
         self.status = answer.status
         return answer.result
 
@@ -87,15 +92,17 @@ class Session:
         namespace = f"{self.namespace}/{within}".rstrip("/")
         return ["--ros-args", "-r", f"__ns:={namespace}", "-r", "/clock:=clock"]
 
-    def execute(self, *command):
-        self.processes.append(subprocess.Popen([*map(str, command)], start_new_session=True))
+    def execute(self, *command, **options):
+        # A job in a shell's background ignores SIGINT, and its children would inherit that.
+        command = ["env", "--default-signal=INT", *map(str, command)]
+        self.processes.append(subprocess.Popen(command, start_new_session=True, **options))
         return self.processes[-1]
 
     def stop(self, process, number=signal.SIGINT):
         self.processes.remove(process)
         process.send_signal(number)
         try:
-            return process.wait(PATIENCE / 4)
+            return process.wait(PATIENCE)
         except subprocess.TimeoutExpired:
             os.killpg(process.pid, signal.SIGKILL)
             raise
@@ -111,11 +118,13 @@ class Session:
             self.context.shutdown()
 
     def until(self, condition, within=None, repeat=None):
-        """Waits for at most `within` seconds of the controller's time."""
-        end = time.monotonic() + PATIENCE
-        limit = within and self.time + within
+        """Waits for `PATIENCE`, or `within` seconds of the controller's time while that runs."""
+        end, seen = time.monotonic() + PATIENCE, within and self.time
+        limit = within and seen + within
         while not (value := condition()):
-            assert time.monotonic() < end, "waited in vain"
+            if within and self.time > seen + 0.1:
+                end, seen = time.monotonic() + PATIENCE, self.time
+            assert time.monotonic() < end, f"waited {PATIENCE:g} s in vain"
             assert not limit or self.time < limit, f"not within {within} s: {self.state.tasks}"
             assert all(process.poll() is None for process in self.processes), "a node has died"
             if repeat:
@@ -125,10 +134,10 @@ class Session:
 
     def wait(self, duration, repeat=None):
         end = self.time + duration
-        self.until(lambda: self.time >= end, repeat=repeat)
+        self.until(lambda: self.time >= end, duration + 1, repeat)
 
-    def result_of(self, future):
-        self.until(future.done)
+    def result_of(self, future, within=None):
+        self.until(future.done, within if f"{CONTROLLER}/state" in self.latest else None)
         return future.result()
 
     def _endpoint(self, name, create, ready):

@@ -14,13 +14,15 @@ pytest.importorskip("opspace_msgs.action", reason="needs ROS 2: run `make test-r
 from action_msgs.msg import GoalStatus
 from canopy_polishing_app.experiments.oetomo import polishing_path
 from canopy_polishing_app.robot import config, puma_on_nomad
+from geometry_msgs.msg import Vector3, Vector3Stamped
+from opspace_ros.frames import xyz
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from ros_harness import CONTROLLER, PATIENCE, Session, pose_message
-from std_msgs.msg import String
+from std_msgs.msg import Header, String
 
 import opspace
-from opspace_msgs.action import MoveToPose, Polish
+from opspace_msgs.action import GuardedMove, Guide, MoveToPose, Polish, Press, Retract
 from opspace_msgs.msg import Request, State
 from opspace_ros import run_header
 
@@ -42,6 +44,7 @@ def session():
         # Started now, since it takes a while, for the test that needs a server after the first.
         spare = [f"controller:={made.namespace}/{CONTROLLER}", "state_timeout:=60"]
         made.spare = made.start(SERVER, parameters=spare, within="spare")
+        made.last_word = made.start("opspace_ros.retract_on_exit")
         made.connect()
         made.leases = []
         made.node.create_subscription(Request, f"{CONTROLLER}/request", keep_lease, 1000)
@@ -107,6 +110,78 @@ def test_one_goal_at_a_time_and_cancel_retracts(session):
     assert (goal.finish().cause, goal.status) == ("cancelled", GoalStatus.STATUS_CANCELED)
     assert_lease_ended(session)
     assert_retracted(session, pressed)
+
+
+def test_a_guarded_move_finds_the_surface_and_a_press_starts_from_there(session):
+    start = session.pose[0]
+    short = session.send_goal(GuardedMove, "guarded_move", distance=0.002).finish()
+    assert short.cause == "no_contact" and 0.002 <= short.distance < 0.008
+    ahead = Vector3Stamped(header=Header(frame_id="pad"), vector=Vector3(z=3.0))
+    goal = session.send_goal(GuardedMove, "guarded_move", direction=ahead, speed=0.02)
+    touch = goal.finish()
+    assert touch.success and 0.005 < short.distance + touch.distance < 0.025, touch
+    assert {"tare", "approach", "release"} == {each.phase for each in goal.feedback}
+    assert_lease_ended(session)
+
+    goal = session.send_goal(Press, "press", force=12.0, duration=0.5)
+    pressed = goal.finish()
+    assert pressed.success and pressed.force == pytest.approx(12, abs=1.5), pressed
+    assert max(each.progress for each in goal.feedback) > 0.5
+    assert math.dist(xyz(pressed.pose.pose.position), xyz(touch.pose.pose.position)) < 0.005
+    assert session.pose[0] == pytest.approx(start, abs=0.008)
+
+
+def press_by_request(session):
+    wrench = Request(name="tool.wrench", values=[0, 0, 10, 0, 0, 0])
+    session.publish(f"{CONTROLLER}/request", wrench)
+    session.until(lambda: session.state.tasks[0].phase == "contact", within=10)
+    session.wait(0.2)
+    return session.pose[0]
+
+
+def test_retract_releases_a_wrench_that_no_goal_asked_for(session):
+    pressed = press_by_request(session)
+    assert session.send_goal(Press, "press").finish().cause == "not_free"
+    result = session.send_goal(Retract, "retract", distance=0.015).finish()
+    assert result.success and result.distance == pytest.approx(0.015, abs=0.003)
+    assert_retracted(session, pressed)
+
+
+def test_so_does_the_node_that_a_launch_ends_before_the_controller(session):
+    pressed = press_by_request(session)
+    assert session.stop(session.last_word, signal.SIGTERM) == 0
+    assert_retracted(session, pressed)
+    assert not session.state.fault
+
+
+def test_a_cancelled_guide_returns_the_path_so_far(session):
+    goal = session.send_goal(Guide, "guide", axes=["x", "y"], damping=200.0)
+    session.until(lambda: sum(each.phase == "guide" for each in goal.feedback) > 4, within=10)
+    goal.handle.cancel_goal_async()
+    result = goal.finish()
+    assert result.cause == "cancelled" and len(result.path) >= 4
+    assert xyz(result.path[-1].pose.position) == pytest.approx(session.pose[0], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "fields", "message"),
+    [
+        (GuardedMove, "guarded_move", {"distance": -1.0}, "distance must be"),
+        (GuardedMove, "guarded_move", {"task": "posture"}, "posture"),
+        (Press, "press", {"duration": math.nan}, "duration must be"),
+        (Press, "press", {"target": pose_message([0, 0, 0], [0, 0, 0, 1], "pda")}, "'pad'"),
+        (
+            Retract,
+            "retract",
+            {"direction": Vector3Stamped(vector=Vector3(x=math.inf))},
+            "direction",
+        ),
+        (Guide, "guide", {"axes": ["yaw"]}, "unknown axis"),
+    ],
+)
+def test_the_general_actions_refuse_bad_goals(session, kind, name, fields, message):
+    result = session.send_goal(kind, name, **fields).finish()
+    assert result.cause == "refused" and message in result.message
 
 
 def test_move_to_pose_in_the_tools_own_frame(session):

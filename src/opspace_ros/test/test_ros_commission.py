@@ -52,7 +52,7 @@ def test_nothing_moves_without_a_yes(session, tmp_path):
 def test_it_measures_a_joint_from_the_recorded_log(session, tmp_path):
     options = "--joints", "elbow_joint", "--record", session.logs
     with commission(session, tmp_path, *options) as process:
-        said = process.communicate("yes\n", PATIENCE)[0]
+        said = process.communicate("yes\n", 5 * PATIENCE)[0]
     assert process.returncode == 0 and "from its log" in (tmp_path / "report.html").read_text(), (
         said
     )

@@ -51,6 +51,11 @@ class Trace:
         row: Array = self._block[self._filled - 1]
         return row
 
+    def clear(self) -> None:
+        """Forget the rows so far, so that a plant which runs without end does not fill the disk."""
+        self._file.truncate(0)
+        self._filled = self._stored = 0
+
     def __len__(self) -> int:
         return self._stored + self._filled
 

@@ -26,7 +26,7 @@ struct Parameters {
 
 struct JointDescription {
   std::string name;
-  /// The largest command: effort on the drive link, speed on the base link.
+  /// The largest effort or speed that may be commanded. Positions have none.
   double limit = std::numeric_limits<double>::infinity();
 };
 
@@ -46,6 +46,7 @@ struct TransmissionDescription {
 
 struct Description {
   Parameters parameters;
+  std::string command = "effort";  ///< The command interface of every joint.
   std::vector<JointDescription> joints;
   std::vector<SensorDescription> sensors;
   std::vector<TransmissionDescription> transmissions;

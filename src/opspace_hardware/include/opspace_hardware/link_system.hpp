@@ -36,7 +36,8 @@ class LinkSystem : public hardware_interface::SystemInterface {
   return_type write(const rclcpp::Time& time, const rclcpp::Duration& period) override;
 
  protected:
-  explicit LinkSystem(std::string command_interface)
+  /// Without a name, the command interface is that of the first joint.
+  explicit LinkSystem(std::string command_interface = "")
       : command_interface_(std::move(command_interface)) {}
 
   /// Throws std::invalid_argument.

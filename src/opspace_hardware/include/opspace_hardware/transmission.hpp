@@ -18,11 +18,15 @@ class Transmission {
   /// Throws std::invalid_argument.
   explicit Transmission(const TransmissionDescription& description);
 
-  /// Also moves G to that pose, for the three below. NaN if the linkage has no such pose.
+  /// Also moves G to that pose, for the methods below. NaN if the linkage has no such pose.
   Vector joint_positions(const Vector& readings) noexcept;
   Vector joint_velocities(const Vector& readings) const noexcept;
   Vector joint_efforts(const Vector& readings) const noexcept;
   Vector motor_commands(const Vector& efforts) const noexcept;
+  /// In the encoders' units. Positions need a `linear` transmission.
+  Vector motor_velocities(const Vector& velocities) const noexcept;
+  Vector motor_positions(Vector positions) const noexcept;
+  bool linear() const { return !struts_; }
 
  private:
   using Matrix = std::array<Vector, kMaxSize>;

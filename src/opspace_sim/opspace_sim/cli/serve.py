@@ -13,6 +13,7 @@ from opspace.cli import console
 
 if TYPE_CHECKING:
     from opspace_sim.links import Scene
+    from opspace_sim.links.twin_scene import TwinScene
 
 Name = Annotated[str, typer.Argument(help="The experiment whose robot and scene to simulate.")]
 Seed = Annotated[int, typer.Option(min=0, help="Draws the plant's imperfections.")]
@@ -82,7 +83,7 @@ def open_scene(
 
 
 def serve_scene(
-    scene: "Scene",
+    scene: "Scene | TwinScene",
     urdf: Path | None,
     xacro: list[str] | None,
     prefix: str,

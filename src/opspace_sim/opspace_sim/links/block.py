@@ -26,6 +26,7 @@ class Sensor(NamedTuple):
     channels: list[str]
     scale: Array
     offset: Array
+    frame: str = ""
 
 
 def parameter(element: ElementTree.Element, key: str, default: str = "") -> str:
@@ -82,12 +83,15 @@ class Block:
         self.address = parameter(hardware, "address", address)
         self.timeout = float(numbers(hardware, "timeout", 1, "0.05")[0])
         self.joints = [joint.get("name", "") for joint in element.findall("joint")]
+        command = element.find("joint/command_interface")
+        self.drive = "effort" if command is None else command.get("name", "")
         self.sensors = []
         for sensor in element.findall("sensor"):
             channels = [state.get("name", "") for state in sensor.findall("state_interface")]
             scale = numbers(sensor, "scale", len(channels), "1")
             offset = numbers(sensor, "offset", len(channels), "0")
-            self.sensors.append(Sensor(sensor.get("name", ""), channels, scale, offset))
+            frame = parameter(sensor, "frame_id")
+            self.sensors.append(Sensor(sensor.get("name", ""), channels, scale, offset, frame))
         size = len(self.joints)
         self._jacobian, self._offset = np.eye(size), np.zeros(size)
         self._position_scale, self._effort_scale = np.ones(size), np.ones(size)
@@ -115,20 +119,29 @@ class Block:
         else:
             raise unknown("transmission", kind, (_SIMPLE, _COUPLED, _STRUTS))
 
-    def readings(self, q: Array, v: Array) -> list[float]:
-        """Each motor's position and velocity in the encoder's units, and NaN for its effort."""
+    def readings(self, q: Array, v: Array, torques: Array | None = None) -> list[float]:
+        """Each motor's position, velocity and effort in its own units. No `torques` gives NaN."""
         motors = self._jacobian @ (q - self._offset)
         for at, struts in self._struts:
             motors[at], self._jacobian[np.ix_(at, at)] = struts.motors(q[at])
         table = np.full((len(q), 3), np.nan)
         table[:, 0] = motors / self._position_scale
         table[:, 1] = self._jacobian @ v / self._position_scale
+        if torques is not None:
+            table[:, 2] = np.linalg.solve(self._jacobian.T, torques) / self._effort_scale
         values: list[float] = table.ravel().tolist()
         return values
 
     def efforts(self, commands: Array) -> Array:
         """What the motors' commands do at the joints, in the pose of the last `readings`."""
         return (commands * self._effort_scale) @ self._jacobian
+
+    def at_joints(self, commands: Array) -> Array:
+        """The joints' efforts, positions or velocities, as `drive` is, for the motors' commands."""
+        if self.drive == "effort":
+            return self.efforts(commands)
+        joints = np.linalg.solve(self._jacobian, commands * self._position_scale)
+        return np.asarray(joints + self._offset * (self.drive == "position"))
 
 
 def read_blocks(urdf: str) -> list[Block]:

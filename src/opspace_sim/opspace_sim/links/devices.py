@@ -10,6 +10,7 @@ from opspace.forwarding import forward
 from opspace_hardware import DriveServer
 from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.links.block import Array, Block, Sensor
+from opspace_sim.sensors import ForceSensor
 
 if TYPE_CHECKING:
     from opspace_sim.plant import Plant
@@ -27,20 +28,30 @@ def joint_indices(block: Block, known: Sequence[str], plant: "Plant", prefix: st
 
 
 class SimulatedArm:
-    """The motors and sensors of one drive link. It sees only the plant's readings."""
+    """The motors and sensors of one drive link. It sees only the plant's readings.
+
+    Its joints are an arm's, or those of a base that takes velocities.
+    """
 
     def __init__(self, plant: "Plant", block: Block, prefix: str) -> None:
-        if plant.drive != "effort":
-            raise SimulationError(f"the drive link carries efforts; this arm takes {plant.drive}")
-        self._plant, self._block = plant, block
-        arm = [name for name in plant.joints if name not in plant.robot.base_joints]
-        self._joints = np.array(joint_indices(block, arm, plant, prefix))
+        self._plant, self._block, base = plant, block, plant.robot.base_joints
+        self.is_base = bool(block.joints) and set(block.joints) <= set(base)
+        drive = "velocity" if self.is_base else plant.drive
+        if block.drive != drive:
+            raise SimulationError(
+                f"the drive link commands {block.drive}, but the plant's joints take {drive}"
+            )
+        known = [name for name in plant.joints if (name in base) == self.is_base]
+        self._joints = np.array(joint_indices(block, known, plant, prefix))
         self._load_cells = 0
         self._sensors = [(sensor, self._source(sensor, prefix)) for sensor in block.sensors]
-        self.server = DriveServer(len(block.joints), block.address, block.timeout)
+        self.server = DriveServer(len(block.joints), block.address, block.timeout, drive)
 
     def _source(self, sensor: Sensor, prefix: str) -> Callable[[], Array]:
         plant, name = self._plant, sensor.name.removeprefix(prefix)
+        if name not in plant.force_sensors:  # A maker's name for it; its frame tells which it is.
+            sensors = (part for part in plant.parts if isinstance(part, ForceSensor))
+            name = next((part.name for part in sensors if part.frame == sensor.frame), name)
         if set(sensor.channels) <= set(_WRENCH) and name in plant.force_sensors:
             row, at = plant.force_sensors.index(name), [_WRENCH.index(c) for c in sensor.channels]
             return lambda: plant.wrenches[row].take(at)
@@ -57,17 +68,18 @@ class SimulatedArm:
 
     def send(self) -> None:
         """Report this tick's readings."""
-        plant = self._plant
-        values = self._block.readings(plant.q.take(self._joints), plant.v.take(self._joints))
+        plant, at = self._plant, self._joints
+        torques = None if plant.joint_torques is None else plant.joint_torques.take(at)
+        values = self._block.readings(plant.q.take(at), plant.v.take(at), torques)
         for sensor, read in self._sensors:
             values += ((read() - sensor.offset) / sensor.scale).tolist()
         self.server.send(values, plant.time)
 
-    def drive(self, effort: Array) -> bool:
-        """Fill in this arm's efforts. False if it must be braked."""
+    def drive(self, command: Array) -> bool:
+        """Fill in this arm's part of the plant's command. False if it must be braked."""
         commands = self.server.command(self._plant.time)
         if commands is not None:
-            effort[self._joints] = self._block.efforts(np.array(commands))
+            command[self._joints] = self._block.at_joints(np.array(commands))
         return commands is not None
 
 

@@ -9,6 +9,24 @@ from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.experiment import find_experiment
 
 
+class MetricsFile:
+    """A file that did not exist, or none. It is always whole."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        if path is not None:
+            if path.exists():
+                raise SimulationError(f"{path} exists, and results are never overwritten")
+            path.parent.mkdir(parents=True, exist_ok=True)
+
+    def write(self, text: str) -> str:
+        if self.path is not None:
+            partial = self.path.with_name(f".{self.path.name}.partial")
+            partial.write_text(text + "\n", encoding="utf-8")
+            partial.replace(self.path)
+        return text
+
+
 class Scene:
     """One run of an experiment (by default the first), and the file that its metrics go to."""
 
@@ -25,16 +43,12 @@ class Scene:
         runs = {each.name: each for each in self._experiment.runs(self._trial)}
         if run is not None and run not in runs:
             raise unknown(f"run of {experiment}", run, runs)
-        self._metrics = metrics
-        if metrics is not None:
-            if len(runs) > 1:
-                raise SimulationError(
-                    f"the metrics of {experiment} need all of its runs ({', '.join(runs)}),"
-                    " and a scene is one of them"
-                )
-            if metrics.exists():
-                raise SimulationError(f"{metrics} exists, and results are never overwritten")
-            metrics.parent.mkdir(parents=True, exist_ok=True)
+        if metrics is not None and len(runs) > 1:
+            raise SimulationError(
+                f"the metrics of {experiment} need all of its runs ({', '.join(runs)}),"
+                " and a scene is one of them"
+            )
+        self._file = MetricsFile(metrics)
         self.run = runs[run or next(iter(runs))]
         self.controller = self.run.controller(self._trial)
         self.plant = self.run.plant(self._trial, self.controller)
@@ -48,14 +62,10 @@ class Scene:
         if self.run.review:
             list(self.run.review(trace) or ())
         trial = self._experiment.trial(self._trial.seed, self._trial.changes)
-        text = json.dumps(self._experiment.result(trial, {self.run.name: trace}), indent=2)
-        if self._metrics is not None:
-            partial = self._metrics.with_name(f".{self._metrics.name}.partial")
-            partial.write_text(text + "\n", encoding="utf-8")
-            partial.replace(self._metrics)
-        return text
+        result = self._experiment.result(trial, {self.run.name: trace})
+        return self._file.write(json.dumps(result, indent=2))
 
     def finish(self) -> None:
         """Write the metrics, if they were asked for."""
-        if self._metrics is not None:
+        if self._file.path is not None:
             self.write_metrics()

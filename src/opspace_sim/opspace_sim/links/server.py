@@ -74,6 +74,8 @@ class LinkServer:
                     self._base_period = block.base_link.period
                     sockets.enter_context(self.bridge)
             self._sockets = sockets.pop_all()
+        base = [plant.joints.index(name) for name in plant.robot.base_joints]
+        self._linked_base = base if any(arm.is_base for arm in self.arms) else None
         self.addresses = [block.address for block in blocks]
         plant.brakes = True
 
@@ -101,13 +103,15 @@ class LinkServer:
         if self.bridge and plant.time > self._base_due - 1e-9:
             self._base_due = max(self._base_due + self._base_period, plant.time)
             self.bridge.step(plant.time)
-        effort = np.zeros(len(plant.joints))
-        driven = [arm.drive(effort) for arm in self.arms]
+        command = plant.true_q if plant.drive == "position" else np.zeros(len(plant.joints))
+        driven = [arm.drive(command) for arm in self.arms]
         commanded = bool(driven) and all(driven)
         # The plant applies a command one tick late, so the brakes let go one tick late too.
         plant.brakes = not (commanded and self._commanded)
         self._commanded = commanded
-        plant.step(effort)
+        if self._linked_base:
+            plant.command_base(command[self._linked_base] * commanded)
+        plant.step(command)
 
     def _wait_for_commands(self, publish_clock: Callable[[int], None]) -> None:
         now, stamp, start = self.plant.time, self._clock // 1000, time.monotonic()

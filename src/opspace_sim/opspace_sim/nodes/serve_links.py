@@ -1,6 +1,8 @@
 """The simulated robot behind the links, as a node that can keep ROS's time."""
 
 import itertools
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated
 
 import rclpy
@@ -10,8 +12,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 
 from opspace_sim.cli import serve as cli
+from opspace_sim.links import Scene
+from opspace_sim.links.twin_scene import TwinScene
+from opspace_sim.nodes.markers import SceneMarkers
 
-_TICKS_PER_SPIN = 100
+_SPIN_PERIOD = 0.1  # s of simulated time
+LockStep = Annotated[
+    bool, typer.Option("--lock-step", help="Publish /clock and wait for each tick's command.")
+]
 
 
 def serve_links(
@@ -23,13 +31,23 @@ def serve_links(
     urdf: cli.Urdf = None,
     xacro: cli.Xacro = None,
     prefix: cli.Prefix = "",
-    lock_step: Annotated[
-        bool, typer.Option("--lock-step", help="Publish /clock and wait for each tick's command.")
-    ] = False,
+    lock_step: LockStep = False,
 ) -> None:
     """Be the robot behind the drive link and the base link, until interrupted."""
-    scene = cli.open_scene(name, seed, changes, run, metrics)
+    serve_as_node(cli.open_scene(name, seed, changes, run, metrics), urdf, xacro, prefix, lock_step)
+
+
+def serve_as_node(
+    scene: Scene | TwinScene,
+    urdf: Path | None,
+    xacro: list[str] | None,
+    prefix: str,
+    lock_step: bool,
+    now_and_then: Callable[[], None] = lambda: None,
+) -> None:
     node = rclpy.create_node("simulator")
+    markers = SceneMarkers(node, scene.plant)
+    ticks_per_spin = max(1, round(_SPIN_PERIOD / scene.plant.period))
     serve_trigger(node, "~/write_metrics", scene.write_metrics)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
@@ -42,8 +60,10 @@ def serve_links(
         publisher.publish(message)
 
     def keep_going() -> bool:
-        if next(ticks) % _TICKS_PER_SPIN == 0:
+        if next(ticks) % ticks_per_spin == 0:
             handle_waiting(executor)
+            markers.update()
+            now_and_then()
         return not interrupted()
 
     cli.serve_scene(scene, urdf, xacro, prefix, keep_going, publish_clock if lock_step else None)

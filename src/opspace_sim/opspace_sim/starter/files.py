@@ -139,7 +139,7 @@ def starter_files(source: Source, plan: Plan, included: str) -> dict[str, str]:
         _configuration(source, plan),
         source.wrapper(included, not source.has_hardware, bool(plan.collisions.elements)),
         _hardware(source, plan),
-        fill("robot.launch.py"),
+        fill("robot.launch.py", AXIS=numbers(plan.axis)),
         _example(source, plan),
     ]
     files = dict(zip(NAMES, texts, strict=True)) | plan.collisions.file()

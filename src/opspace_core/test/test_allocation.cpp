@@ -55,6 +55,7 @@ const bool kPhases = test_case("no allocation through contact and its loss", [] 
     for (int i = 0; i < 30; ++i) {
       rig.send("tool.twist", {0, 0.02, 0, 0, 0, 0.1});
       if (base) rig.send("base_velocity", {0.02, 0, 0.05});
+      if (base) expect(!rig.send("set:base.mode", {i < 15 ? 1.0 : 0.0}), "the mode was refused");
       rig.run(0.01);
     }
     rig.floor_height = -kInfinity;

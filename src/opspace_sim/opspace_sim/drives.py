@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import mujoco
@@ -122,6 +123,14 @@ def described_base(robot: "Robot") -> Base | None:
         return None
     differential = robot.joint_property("differential", 0.0).any()
     return DifferentialBase(joints) if differential else Base(joints)
+
+
+def on_differential_base(robot: "Robot", parts: Iterable[Part]) -> list[Part]:
+    """The parts with a differential base, unless one of them is a base already."""
+    parts = list(parts)
+    if robot.base_joints and not any(isinstance(part, Base) for part in parts):
+        parts.append(DifferentialBase(list(robot.base_joints)))
+    return parts
 
 
 def assumed_rotors(robot: "Robot") -> Array:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from opspace.sequence import Link, Steps
 
 import opspace
+from opspace_sim.drives import on_differential_base
 from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.friction import Friction
 from opspace_sim.gains import changed_gains
@@ -128,6 +129,8 @@ class Run:
         if not any(isinstance(part, JointTorqueSensors) for part in parts):
             sensors = controller.force_sensors.items()
             parts += [given.get(name) or default(frame, name) for name, frame in sensors]
+        if controller.config.get("base.kind") == "differential":
+            parts = on_differential_base(self.robot, parts)
         if self.twin:
             return TwinPlant(
                 self.robot, self.start, self.twin, parts, seed=trial.seed, scales=trial.scales

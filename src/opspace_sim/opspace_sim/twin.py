@@ -54,6 +54,8 @@ class Twin:
     """Of each gear, N m/rad."""
     senses_torque: bool = False
     """Whether each joint measures the torque on its link."""
+    differential: bool = False
+    """Whether its base cannot move sideways, even if the description does not say so."""
 
     def __post_init__(self) -> None:
         if self.drive not in ("effort", *_LAGS):
@@ -70,9 +72,10 @@ class Twin:
     def of(cls, robot: "Robot", config: Mapping[str, Any]) -> "Twin":
         """A twin of any arm, around its `<opspace>` figures and its controller's flat `config`."""
         drive, rate = config.get("drive", "effort"), config.get("rate", 1000.0)
+        differential = config.get("base.kind") == "differential"
         if drive in _LAGS:
             delay, lag = _LAGS[drive]
-            return cls(drive, rate, lag, max(delay, 2 / rate))
+            return cls(drive, rate, lag, max(delay, 2 / rate), differential=differential)
         effort = np.minimum(robot.effort_limit, 1e7)
 
         def stated(name: str, *attributes: str) -> list[float]:
@@ -84,6 +87,7 @@ class Twin:
             rate,
             EFFORT_LAG,
             delay_ticks=(1, 2, 3),
+            differential=differential,
             adds_gravity=config.get("hardware_adds_gravity", False),
             rotors=[stated("motor_inertia")],
             friction=stated("friction", "static_friction", "kinetic_friction", "friction_coulomb"),

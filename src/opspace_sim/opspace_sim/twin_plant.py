@@ -9,6 +9,7 @@ import mujoco
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opspace_sim.drives import on_differential_base
 from opspace_sim.plant import BRAKE, Array, Plant, fast_index
 from opspace_sim.surface import ElasticSurface
 from opspace_sim.twin import SPREAD, Draw, Twin
@@ -64,7 +65,8 @@ class TwinPlant(Plant):
         seed: int = 0,
         scales: Mapping[str, float] | None = None,
     ) -> None:
-        self.twin, parts = twin, list(parts)
+        self.twin = twin
+        parts = on_differential_base(robot, parts) if twin.differential else list(parts)
         self.draw = Draw(twin, World(robot, seed, scales or {}))
         self._elastic = twin.drive == "effort"
         super().__init__(

@@ -140,7 +140,6 @@ void Estimator::follow_commands(const Applied& applied) {
     state_.q[i] = applied.position[i];
     state_.v[i] = applied.velocity[i];
   }
-  if (!settings_.differential_base) return;
   // The arm will be where it is told a lag from now, and the base will have moved on by then.
   for (const int i : settings_.base_joints) {
     state_.q[i] = state_.measured_q[i] + state_.lag * state_.measured_v[i];

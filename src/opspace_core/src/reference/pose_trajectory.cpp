@@ -4,6 +4,7 @@
 
 #include "opspace/filters.hpp"
 #include "opspace/rotations.hpp"
+#include "tasks/carriage.hpp"
 
 namespace opspace {
 namespace {
@@ -69,6 +70,14 @@ void PoseTrajectory::restart(const PoseReference& from) {
   reference_ = from;
   slowed_ = false;
   replan_ = true;
+}
+
+void PoseTrajectory::carry(const Pose& step) {
+  for (Pose* pose : {&target_.pose, &reference_.pose, &last_pose_}) *pose = carried(*pose, step);
+  for (Vector6* vector : {&target_.twist, &target_.acceleration, &reference_.twist,
+                          &reference_.acceleration, &twist_target_})
+    *vector = rotated(step.rotation, *vector);
+  for (Matrix3& axes : axes_) axes = step.rotation * axes;
 }
 
 void PoseTrajectory::withdraw_target(const Vector3& point, const Vector3& direction) {

@@ -33,6 +33,8 @@ class PoseTrajectory {
 
   /// Continues toward the target from another state.
   void restart(const PoseReference& from);
+  /// Moves the target and the reference, with all their plans, by a rigid motion in the root frame.
+  void carry(const Pose& step);
   /// Moves the target so that it lies no further than `point` along the unit vector `direction`.
   void withdraw_target(const Vector3& point, const Vector3& direction);
   /// How far the reference may lead the robot when a new target arrives, in m and rad.

@@ -5,6 +5,7 @@
 #include "opspace/task.hpp"
 #include "reference/pose_trajectory.hpp"
 #include "solve/symmetric_eigen.hpp"
+#include "tasks/carriage.hpp"
 #include "tasks/frame_rows.hpp"
 
 namespace opspace {
@@ -49,7 +50,7 @@ class Impedance : public Task {
         });
 
     setup.signal("pose", pose_.data(), 7, "m, 1", "The pose of `frame`, in the root frame.");
-    setup.signal("twist", motion_.twist.data(), 6, "m/s, rad/s",
+    setup.signal("twist", twist_.data(), 6, "m/s, rad/s",
                  "The twist of `frame`, in the root frame's axes.");
     setup.signal("pose_error", error_.data(), 6, "m, rad", "The spring's stretch, in those axes.");
     setup.signal("wrench", wrench_.data(), 6, "N, N m",
@@ -76,6 +77,8 @@ class Impedance : public Task {
   void observe(const State& state) override {
     state.dynamics.frame_state(frame_, motion_);
     write_pose(motion_.pose, pose_.data());
+    twist_ = motion_.twist;
+    if (carriage().active()) carriage().make_relative(motion_);
     if (sensor_ >= 0)
       wrench_ = rotated(motion_.pose.rotation.transpose(),
                         state.force_sensors[sensor_].wrench(motion_.pose.position));
@@ -84,6 +87,7 @@ class Impedance : public Task {
   void advance(const State& state, Intent& intent) override {
     const Matrix3 to_axes =
         in_root_ ? Matrix3::Identity() : Matrix3(motion_.pose.rotation.transpose());
+    if (carriage().active()) trajectory_.carry(carriage().step());
     follow_slack_axes(to_axes);
     PoseReference reference = trajectory_.advance(state, unwinding_lag());
     reference.twist = on_stiff_axes(to_axes, reference.twist);
@@ -183,6 +187,7 @@ class Impedance : public Task {
   FrameState motion_;
   Rows rows_;
   Vector6 target_wrench_, applied_wrench_, error_ = Vector6::Zero(), wrench_ = Vector6::Zero();
+  Vector6 twist_ = Vector6::Zero();
   std::array<double, 7> pose_{};
   double softened_ = 0, settled_ = 1;
 };

@@ -10,6 +10,7 @@
 #include "reference/pose_watch.hpp"
 #include "reference/progress.hpp"
 #include "reference/tracking.hpp"
+#include "tasks/carriage.hpp"
 #include "tasks/frame_rows.hpp"
 
 namespace opspace {
@@ -36,7 +37,7 @@ class MotionForce : public Task {
     setup.signal("phase", &phase_, 1, "", "The furthest that any pressing axis has come.",
                  {"free", "approach", "impact", "contact"});
     setup.signal("pose", pose_.data(), 7, "m, 1", "The pose of `frame`, in the root frame.");
-    setup.signal("twist", motion_.twist.data(), 6, "m/s, rad/s",
+    setup.signal("twist", twist_.data(), 6, "m/s, rad/s",
                  "The twist of `frame`, in the root frame's axes.");
     setup.signal("reference_pose", reference_pose_.data(), 7, "m, 1", "The trajectory's pose.");
     setup.signal("pose_error", lag_.data(), 6, "m, rad",
@@ -56,7 +57,7 @@ class MotionForce : public Task {
   }
 
   void reset(const State& state) override {
-    state.dynamics.frame_state(motion_frame_, motion_);
+    measure(state);
     trajectory_.reset(motion_.pose, motion_.twist);
     for (ForceAxis& axis : axes_) axis.release();
     accommodation_.stop();
@@ -72,8 +73,7 @@ class MotionForce : public Task {
   }
 
   void observe(const State& state) override {
-    state.dynamics.frame_state(motion_frame_, motion_);
-    if (force_frame_ != motion_frame_) state.dynamics.frame_state(force_frame_, separate_point_);
+    measure(state);
     write_pose(motion_.pose, pose_.data());
     const Pose& frame = force_point().pose;
     stiffness_ = std::max({axes_[0].stiffness(), axes_[1].stiffness(), axes_[2].stiffness()});
@@ -84,6 +84,10 @@ class MotionForce : public Task {
 
   void advance(const State& state, Intent& intent) override {
     const Matrix3 to_task = task_axes().transpose();
+    if (carriage().active()) {
+      trajectory_.carry(carriage().step());
+      last_force_pose_ = carried(last_force_pose_, carriage().step());
+    }
     give_up_out_of_reach(state.speed_scaling * state.period);
     release_unwanted_axes();
     PoseReference reference = trajectory_.advance(state, lag_);
@@ -218,6 +222,16 @@ class MotionForce : public Task {
     return nullptr;
   }
 
+  void measure(const State& state) {
+    const bool separate = force_frame_ != motion_frame_;
+    state.dynamics.frame_state(motion_frame_, motion_);
+    if (separate) state.dynamics.frame_state(force_frame_, separate_point_);
+    twist_ = motion_.twist;
+    if (!carriage().active()) return;
+    carriage().make_relative(motion_);
+    if (separate) carriage().make_relative(separate_point_);
+  }
+
   const FrameState& force_point() const {
     return force_frame_ == motion_frame_ ? motion_ : separate_point_;
   }
@@ -347,7 +361,7 @@ class MotionForce : public Task {
   Pose last_force_pose_;
   Rows rows_;
   bool engaged_ = false;
-  Vector6 target_;
+  Vector6 target_, twist_ = Vector6::Zero();
   Vector6 lag_ = Vector6::Zero(), wrench_ = Vector6::Zero(), reference_wrench_ = Vector6::Zero();
   double stiffness_ = 0, backoff_ = 0;
   std::array<double, 7> pose_{}, reference_pose_{};

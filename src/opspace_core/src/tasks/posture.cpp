@@ -2,6 +2,7 @@
 #include "opspace/task.hpp"
 #include "reference/joint_trajectory.hpp"
 #include "reference/tracking.hpp"
+#include "tasks/carriage.hpp"
 #include "tasks/potentials.hpp"
 
 namespace opspace {
@@ -109,24 +110,26 @@ class Posture : public Task {
   }
 
   // The base goes where it was last sent, else follows its frame, else takes the part of the
-  // motion that J̄ gives it. A velocity command overrides all that, and drops the target.
+  // motion that J̄ gives it. A velocity command overrides all that, and drops the target. A frame
+  // that the base carries cannot be followed, so following starts afresh when the carrying ends.
   void steer_base(const State& state, Intent& intent, JointVector& velocity,
                   JointVector& acceleration) {
     const std::vector<int>& base = settings_.base_joints;
     if (base.empty()) return;
-    const bool overridden = intent.steers_base;
+    const bool overridden = intent.steers_base, carried = carriage().active();
     if (overridden) base_has_target_ = false;
     JointVector goal(base.size());
     for (std::size_t i = 0; i < base.size(); ++i) {
       const int joint = base[i];
       goal[i] = velocity[joint];
-      if (overridden || base_has_target_) start_[joint] = state.q[joint];
+      if (overridden || base_has_target_ || carried) start_[joint] = state.q[joint];
       if (!base_has_target_) trajectory_.hold(joint, state.q[joint]);
       velocity[joint] = acceleration[joint] = 0;
     }
+    if (carried) follower_.reset(state);
     if (base_has_target_)
       intent.steer_base(settings_.differential_base ? park(state) : goal);
-    else if (follower_.enabled())
+    else if (follower_.enabled() && !carried)
       intent.steer_base(follower_.velocity(state, start_[base[2]]));
   }
 

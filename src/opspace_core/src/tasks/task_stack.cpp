@@ -38,6 +38,7 @@ TaskStack::TaskStack(const Setup& setup, const State& state)
     if (!task_types().count(type)) section.refuse("type", unknown_name("task type", type, types));
     Task& task = *tasks_.emplace_back(task_types().at(type)(section));
     task.state_ = &state;
+    task.carriage_ = &carriage_;
     task.has_lower_tasks_ = tasks_.size() < names_.size();
     section.signal("slowdown", &task.outcome_.slowdown, 1, "",
                    "From 0 to 1: how far the joints' limits slow this task along its path.");
@@ -46,6 +47,7 @@ TaskStack::TaskStack(const Setup& setup, const State& state)
   if (const Value* ratio = setup.declared(names_.front() + ".damping_ratio"))
     hold_.set_damping_ratio(std::get<double>(*ratio));
   declare_base_velocity(setup);
+  carriage_.declare(setup, names_);
   limit_fault_ = ForceSensor::declare_limit_fault(setup);
   intent_.feed_forward = intent_.contact = intent_.yielding = JointVector::Zero(setup.model.size());
   setup.remember(holding_, intent_, base_velocity_);
@@ -71,6 +73,7 @@ bool TaskStack::exclude_observer() const {
 }
 
 void TaskStack::reset(const State& state) {
+  carriage_.reset(state);
   for (const auto& task : tasks_) {
     task->outcome_ = {};
     task->reset(state);
@@ -113,6 +116,7 @@ void TaskStack::start_hold(const State& state, int fault) {
 }
 
 const Intent& TaskStack::advance(const State& state, int fault) {
+  carriage_.advance(state);
   if (!holding_) hold_.retreat().watch(state);
   if (fault != 0 && !holding_) start_hold(state, fault);  // From the last tick's intent.
   clear_intent(fault);
@@ -120,6 +124,8 @@ const Intent& TaskStack::advance(const State& state, int fault) {
   if (fault == 0) {
     steer_base(state);
     for (const auto& task : tasks_) task->advance(state, intent_);
+    // Or J̄ would give the base a part of the arm's motion.
+    if (carriage_.active()) intent_.steer_base(Vector3::Zero());
     if (intent_.fault == 0) return intent_;
     start_hold(state, fault = intent_.fault);
     clear_intent(fault);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "reference/stream.hpp"
+#include "tasks/carriage.hpp"
 #include "tasks/hold.hpp"
 
 namespace opspace {
@@ -45,6 +46,7 @@ class TaskStack {
   Intent intent_;
   Stream<Vector3> base_velocity_{3};
   double base_timeout_ = 0.25;
+  Carriage carriage_;
 };
 
 }  // namespace opspace

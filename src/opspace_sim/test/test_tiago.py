@@ -50,7 +50,6 @@ def wipe(example, side, seed=0, speed=0.05):
     wall = ElasticSurface(FRAME, position + np.array([0.01, 0, 0]), [-1, 0, 0], stiffness=1e4)
     controller, plant = start(example, example["START"], [wall], seed)
     tool = controller.task("tool")
-    controller.set_parameter("posture.follow_distance", 0.65)
     tool.set_pose(position, quaternion)
     advance(plant, controller, 6000)
     controller.tare()
@@ -68,6 +67,14 @@ def wipe(example, side, seed=0, speed=0.05):
 
 def test_init_writes_the_key_and_passes_its_trial(example):
     assert example["load"]().config["base.kind"] == "differential" and example["passed"]
+
+
+def test_the_base_does_not_back_away_to_its_following_distance_at_activation(example):
+    controller, plant = start(example, example["START"])
+    nearer = np.linalg.norm(plant.pose(FRAME)[0][:2]) + 0.1
+    assert controller.config["posture.follow_distance"] > nearer
+    advance(plant, controller, 2000)
+    assert np.abs(plant.true_q[:3]).max() < 0.002
 
 
 @pytest.mark.parametrize("side", [1, -1])

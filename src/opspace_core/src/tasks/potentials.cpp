@@ -80,7 +80,9 @@ JointVector BaseFollower::trail(const State& state, double heading) const {
       Eigen::AngleAxisd(-direction, Vector3::UnitZ()) * offset - Vector3(distance - drawbar, 0, 0);
   const double pull = hitch.norm() - drawbar;
   const double bearing = std::remainder(direction + std::atan2(hitch.y(), hitch.x()), 2 * kPi);
-  const double speed = follow_rate_ * pull * (pull > 0 ? std::max(std::cos(bearing), 0.0) : 1);
+  // It backs away only from a frame that is nearer than at activation, so it starts at rest.
+  const double push = std::clamp(offset.norm() - distance_at_reset_, std::min(pull, 0.0), 0.0);
+  const double speed = follow_rate_ * (pull > 0 ? pull * std::max(std::cos(bearing), 0.0) : push);
   // A trailer that is pushed would jackknife, so it straightens as it backs up.
   const double pushed = std::clamp(-pull / (kReversing * drawbar), 0.0, 1.0);
   const double turn = (1 - pushed) * (face_rate_ + heading_rate_) * bearing +

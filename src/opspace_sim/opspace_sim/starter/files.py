@@ -10,7 +10,7 @@ from opspace.collision.shapes import CLEARANCE
 from scipy.spatial.transform import Rotation
 
 from opspace_sim.starter import gains
-from opspace_sim.starter.mobile import BASE_SPEED
+from opspace_sim.starter.mobile import BASE_SPEED, follow_distance
 from opspace_sim.starter.plan import SLIDE_TIME, Plan
 from opspace_sim.starter.source import COPY, Source
 from opspace_sim.starter.template import fill, numbers
@@ -57,6 +57,8 @@ def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
         yield "  # The base, which takes velocities, follows this frame and faces it."
         yield f"  follow_frame: {_name(plan.frame)}"
     if source.differential:
+        if distance := follow_distance(plan.robot, source.path, plan.frame):
+            yield f"  follow_distance: {distance:.2f} # m, so that the base stays off a wiped wall"
         yield "\nbase:"
         yield "  kind: differential # It has two wheels on one axis, and cannot move sideways."
     yield from _collision(plan)

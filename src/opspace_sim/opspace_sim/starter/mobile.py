@@ -1,15 +1,23 @@
-"""Puts a description on the three joints of a mobile base."""
+"""Puts a description on the three joints of a mobile base, and sizes how that follows."""
 
+from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 from opspace.check.base import AXLE_TOLERANCE, wheel_axle
+from opspace.collision.geometry import link_triangles
+from opspace.collision.motion import Motion, placed
 from opspace.tree import Tree
 from scipy.spatial.transform import Rotation
 
+from opspace import ModelError, Robot
+
 BASE_SPEED = 0.5  # m/s or rad/s, for a base whose description gives none
 _TRAVEL = 100.0  # m each way
+_HITCH = 0.6  # Of `follow_distance`: how far the follower keeps the base's centre from a wall.
+_WALL_GAP = 0.1  # m
+_USABLE_REACH = 0.8
 
 
 def _from_axle(tree: Tree, body: str) -> dict[str, str] | None:
@@ -22,6 +30,25 @@ def _from_axle(tree: Tree, body: str) -> dict[str, str] | None:
     if np.allclose([x, y, yaw], 0, atol=AXLE_TOLERANCE):
         return None
     return {"xyz": f"{x:.9g} {y:.9g} 0", "rpy": f"0 0 {yaw:.9g}"}
+
+
+def follow_distance(robot: Robot, path: Path, frame: str) -> float | None:
+    """The `follow_distance` at which a differential base stays off a wall that the tool wipes, as
+    far as the arm reaches. None if the description does not show how wide the base is."""
+    tree = Tree(robot.urdf)
+    motion = Motion(tree, robot.joints)
+    base = next(joint.child for joint in tree.joints if joint.name == robot.base_joints[2])
+    try:
+        body = link_triangles(tree, path, [n for n in tree.links if not motion.columns(base, n)])
+    except ModelError:
+        return None
+    if not body:
+        return None
+    q = np.random.default_rng(0).uniform(motion.lower, motion.upper, (2000, len(robot.joints)))
+    corners = [placed(motion.relative(base, n, q[:1]), body[n].reshape(-1, 3))[0] for n in body]
+    radius = np.linalg.norm(np.vstack(corners)[:, :2], axis=1).max()
+    reach = np.linalg.norm(motion.relative(base, frame, q)[:, :2, 3], axis=1).max()
+    return float(min((radius + _WALL_GAP) / _HITCH, _USABLE_REACH * reach))
 
 
 def on_holonomic_base(urdf: str) -> str:

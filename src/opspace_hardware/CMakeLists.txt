@@ -4,9 +4,12 @@ project(opspace_hardware LANGUAGES CXX)
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(diagnostic_msgs REQUIRED)
+find_package(geometry_msgs REQUIRED)
 find_package(hardware_interface REQUIRED)
+find_package(nav_msgs REQUIRED)
 find_package(pluginlib REQUIRED)
 find_package(rclcpp REQUIRED)
+find_package(realtime_tools REQUIRED)
 
 add_compile_options(-Wall -Wextra)
 
@@ -30,10 +33,13 @@ target_link_libraries(${PROJECT_NAME} PUBLIC
 
 add_library(opspace_drive_link_system SHARED src/drive_link_system.cpp)
 target_link_libraries(opspace_drive_link_system PRIVATE ${PROJECT_NAME} pluginlib::pluginlib)
+add_library(opspace_twist_base_system SHARED src/twist_base.cpp src/twist_base_system.cpp)
+target_link_libraries(opspace_twist_base_system PRIVATE ${PROJECT_NAME} pluginlib::pluginlib
+  realtime_tools::realtime_tools ${geometry_msgs_TARGETS} ${nav_msgs_TARGETS})
 pluginlib_export_plugin_description_file(hardware_interface plugins.xml)
 
 install(TARGETS ${PROJECT_NAME} EXPORT ${PROJECT_NAME} LIBRARY DESTINATION lib)
-install(TARGETS opspace_drive_link_system LIBRARY DESTINATION lib)
+install(TARGETS opspace_drive_link_system opspace_twist_base_system LIBRARY DESTINATION lib)
 install(DIRECTORY include/ DESTINATION include/${PROJECT_NAME})
 install(DIRECTORY urdf DESTINATION share/${PROJECT_NAME})
 ament_python_install_package(${PROJECT_NAME})

@@ -10,9 +10,12 @@
   <buildtool_depend>ament_cmake_python</buildtool_depend>
 
   <depend>diagnostic_msgs</depend>
+  <depend>geometry_msgs</depend>
   <depend>hardware_interface</depend>
+  <depend>nav_msgs</depend>
   <depend>pluginlib</depend>
   <depend>rclcpp</depend>
+  <depend>realtime_tools</depend>
 
   <exec_depend>xacro</exec_depend>
 

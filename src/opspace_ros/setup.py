@@ -3,13 +3,16 @@ from setuptools import find_packages, setup
 NAME = "opspace_ros"
 PROGRAMS = (
     "action_server",
+    "cloud_obstacles",
     "commission",
+    "joystick",
     "move_to_pose_server",
     "polish_part_server",
     "retract_on_exit",
     "serve_links",
     "serve_twin",
     "simulator",
+    "tool_marker",
 )
 
 setup(

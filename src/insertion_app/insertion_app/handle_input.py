@@ -8,44 +8,35 @@ import itertools
 import math
 import secrets
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import WrenchStamped
-from opspace_ros.program import interrupted, run_program
-from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.executors import SingleThreadedExecutor
+from opspace.gamepad import Gamepad
+from opspace_ros.node_helpers import NEWEST, setting, settings, spin
+from opspace_ros.program import run_program
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Joy
 
-from insertion_app.gamepad import Gamepad
 from opspace import ArgumentError, OpspaceError
 from opspace_msgs.msg import Request
-
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class HandleInput(Node):
     def __init__(self) -> None:
         super().__init__("handle_input")
-        controller = self._setting("controller", "opspace_controller")
-        self._request = f"{self._setting('task', 'tool')}.handle_wrench"
-        self._frame = self._setting("frame", "tool0")
-        self._gamepad = Gamepad(**{k: self._setting(k, v) for k, v in asdict(Gamepad()).items()})
+        controller = setting(self, "controller", "opspace_controller")
+        self._request = f"{setting(self, 'task', 'tool')}.handle_wrench"
+        self._frame = setting(self, "frame", "tool0")
+        self._gamepad = settings(self, Gamepad())
         self._ids = itertools.count(secrets.randbits(62))
         self._pushing: set[str] = set()
         self._publisher = self.create_publisher(Request, f"{controller}/request", 10)
         for kind, topic, read in (
             (WrenchStamped, "handle_wrench", self._from_wrench),
-            (Joy, "joy", lambda joy: self._gamepad.wrench(joy.axes, joy.buttons)),
+            (Joy, "joy", lambda joy: self._gamepad.read(joy.axes, joy.buttons)),
         ):
-            self.create_subscription(kind, topic, partial(self._pass_on, topic, read), _NEWEST)
-
-    def _setting(self, name: str, default: Any) -> Any:
-        descriptor = ParameterDescriptor(dynamic_typing=True, read_only=True)
-        return self.declare_parameter(name, default, descriptor).value
+            self.create_subscription(kind, topic, partial(self._pass_on, topic, read), NEWEST)
 
     def _from_wrench(self, message: Any) -> Sequence[float]:
         frame, force, torque = message.header.frame_id, message.wrench.force, message.wrench.torque
@@ -73,13 +64,7 @@ class HandleInput(Node):
 
 
 def main() -> None:
-    def serve() -> None:
-        executor = SingleThreadedExecutor()
-        executor.add_node(HandleInput())
-        while not interrupted():
-            executor.spin_once(timeout_sec=0.5)
-
-    run_program(serve)
+    run_program(lambda: spin(HandleInput()))
 
 
 if __name__ == "__main__":

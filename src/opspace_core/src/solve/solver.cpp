@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "drive/base_drive.hpp"
-#include "solve/escape.hpp"
 #include "solve/priority_solver.hpp"
 #include "solve/projection.hpp"
 #include "solve/slide.hpp"
@@ -18,12 +17,13 @@ namespace opspace {
 class Solver::Pass final : public Hierarchy {
  public:
   Pass(const Setup& setup, bool whole, const Bounds& bounds, const Bounds& clearance,
-       const double& idle_damping)
+       const double& idle_damping, const Escape& escape)
       : model_(setup.model),
         settings_(setup.settings),
         whole_(whole),
         differential_(whole && settings_.differential_base),
         idle_damping_(idle_damping),
+        escape_(escape),
         recursion_(joint_units(model_, settings_, whole), settings_.singularity),
         projection_(recursion_.units(), bounds),
         slide_(recursion_.units(), clearance),
@@ -93,8 +93,9 @@ class Solver::Pass final : public Hierarchy {
     // Kinetic energy would let a light wrist spin through the freedom that a singularity opens. In
     // the zone, nearness to the wanted acceleration is therefore measured in the joints' units.
     const Level& level = levels_[stuck_];
-    JointVector gap = acceleration + way_out(level) - recursion_.acceleration(), plain;
+    JointVector gap = acceleration - recursion_.acceleration(), plain;
     for (int i = 0; i < gap.size(); ++i) gap[i] = units()[i] == 0 ? 0 : gap[i] / units()[i];
+    steer_out(level, gap);
     multiply(recursion_.null_space(), gap, plain);
     gap += smoothstep(1 - level.result.singularity / settings_.singularity.width) * (plain - gap);
     recursion_.fill(recursion_.acceleration() + gap.cwiseProduct(units()),
@@ -234,14 +235,25 @@ class Solver::Pass final : public Hierarchy {
     take(rows, nullptr);
   }
 
-  // It grows with the demand that goes unmet, so noise moves nothing.
-  JointVector way_out(const Level& level) {
-    constexpr double kGain = 8, kMost = 24;  // 1; rad/s²
+  // Controls the rate of Khatib's s, in place of what `gap` asks of that self-motion. The rate is
+  // the one that gives the task its wanted speed at the zone's edge, so the arm leaves smoothly.
+  // It takes over gradually with the demand that goes unmet, so noise moves nothing.
+  void steer_out(const Level& level, JointVector& gap) {
+    constexpr double kFullDemand = 1;  // 1/s², of the scaled rows
     const double demand = level.result.unmet.norm();
-    if (!(demand > 1e-3)) return JointVector::Zero(model_.size());
-    return std::min(kGain * demand, kMost) * escape(model_, settings_, *state_, units(),
-                                                    recursion_.null_space(), level.rows.frame,
-                                                    dual(level, level.result.unmet / demand));
+    if (!(demand > 1e-3)) return;
+    const RowsVector lost = level.result.unmet / demand;
+    const auto [direction, weight] =
+        escape_.exit(*state_, units(), recursion_.null_space(), level.rows, dual(level, lost));
+    if (weight == 0) return;
+    const Rows& rows = level.rows;
+    const SingularityZone& zone = settings_.singularity;
+    const double progress = std::max(lost.cwiseProduct(rows.scale).dot(rows.progress), demand);
+    double wanted = std::min(progress / zone.width, rows.damping * zone.speed);
+    for (const int i : settings_.arm_joints)
+      wanted -=
+          direction[i] * (rows.damping * state_->v[i] + recursion_.acceleration()[i]) / units()[i];
+    gap += weight * std::min(demand / kFullDemand, 1.0) * (wanted - direction.dot(gap)) * direction;
   }
 
   static Vector6 dual(const Level& level, const RowsVector& direction) {
@@ -259,6 +271,7 @@ class Solver::Pass final : public Hierarchy {
   const Settings& settings_;
   const bool whole_, differential_;
   const double& idle_damping_;
+  const Escape& escape_;
   PrioritySolver recursion_;
   Projection projection_;
   Slide slide_;
@@ -272,16 +285,16 @@ class Solver::Pass final : public Hierarchy {
   double least_ = 0;
 };
 
-Solver::Solver(const Setup& setup, int tasks, const Constraints& constraints) {
+Solver::Solver(const Setup& setup, int tasks, const Constraints& constraints) : escape_(setup) {
   const double rate = setup.settings.rate;
   idle_damping_ = std::min(idle_damping_, rate / 10);
   setup.number("idle_damping", idle_damping_, {0, rate / 2, true}, "1/s",
                "Damps the motion that no task claims.");
   arm_ = std::make_unique<Pass>(setup, false, constraints.arm, constraints.arm_clearance,
-                                idle_damping_);
+                                idle_damping_, escape_);
   if (!setup.settings.base_joints.empty())
     whole_ = std::make_unique<Pass>(setup, true, constraints.whole, constraints.whole_clearance,
-                                    idle_damping_);
+                                    idle_damping_, escape_);
   solution_.outcomes.resize(tasks);
   solution_.acceleration = solution_.whole_acceleration = JointVector::Zero(setup.model.size());
   const Setup limits = setup.section("limits");

@@ -6,6 +6,7 @@
 
 #include "opspace/task.hpp"
 #include "solve/bounds.hpp"
+#include "solve/escape.hpp"
 
 namespace opspace {
 
@@ -63,6 +64,7 @@ class Solver {
   class Pass;
 
   double idle_damping_ = 10, bound_ = 0, incomplete_ = 0;
+  Escape escape_;
   std::unique_ptr<Pass> arm_, whole_;
   JointMatrix whole_inverse_inertia_;
   Solution solution_;

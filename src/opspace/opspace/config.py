@@ -1,6 +1,7 @@
 """Reads a controller's YAML, with or without ROS's wrapping, into flat dotted keys."""
 
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,54 @@ Value = bool | float | str | list[float] | list[str]
 ConfigSource = PathLike | Mapping[str, Any]
 
 MAX_BYTES = 2**20
+ROS_KEYS = frozenset(
+    [
+        "ros",
+        "joints",
+        "gravity",
+        "constraints",
+        "allow_partial_joints_goal",
+        "allow_nonzero_velocity_at_trajectory_end",
+        "type",
+        "update_rate",
+        "use_sim_time",
+        "is_async",
+        "async_parameters",
+        "qos_overrides",
+        "start_type_description_service",
+        "thread_priority",
+    ]
+)
+"""The keys and sections of the ROS plugin and its controller_manager, which share the file."""
+LAW_KEYS = frozenset(
+    [
+        "apparent_gravity",
+        "base",
+        "bump",
+        "collision",
+        "drive",
+        "force_sensor",
+        "force_sensors",
+        "friction",
+        "hardware_adds_gravity",
+        "idle_damping",
+        "joint_friction",
+        "joint_trajectory",
+        "lag",
+        "limits",
+        "load_cells",
+        "motor_inertia",
+        "observer",
+        "payload_frame",
+        "rate",
+        "singularity",
+        "tasks",
+        "torque_loops",
+        "workspace",
+        "wrapped_joints",
+    ]
+)
+"""The law's own, beside the sections that `tasks` and `force_sensors` name."""
 _MAX_DEPTH = 12
 _WRAPPER = "ros__parameters"
 _PASTED = {
@@ -105,4 +154,14 @@ def _unwrap(flat: dict[str, Any]) -> dict[str, Any]:
         raise ConfigError(
             f"exactly one node must have 'tasks', but {len(ours)} of {', '.join(nodes)} have"
         )
-    return nodes.get("/**", {}) | nodes[ours[0]]
+    keys = nodes.get("/**", {}) | nodes[ours[0]]
+    named = nodes[ours[0]] if ours[0] != "/**" else {}
+    words = {*LAW_KEYS, *ROS_KEYS}
+    for listed in (keys.get("tasks"), keys.get("force_sensors")):
+        words.update(map(str, listed if isinstance(listed, list) else [listed or ""]))
+    # `/**` addresses every node. A key there that is nothing like one of ours is another's.
+    return {
+        key: value
+        for key, value in keys.items()
+        if key in named or get_close_matches(key.partition(".")[0], words, 1, 0.75)
+    }

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import opspace_core
-from opspace.config import ConfigSource, Value, load_config, to_value
+from opspace.config import ROS_KEYS, ConfigSource, Value, load_config, to_value
 from opspace.errors import ArgumentError, ConfigError, ModelError
 from opspace.handles import TaskT, handle
 from opspace.obstacles import Obstacle, Scene, remove_obstacle, requests_for
@@ -17,9 +17,6 @@ from opspace.task import Task, numbers
 from opspace_core import Command
 
 __all__ = ["Command", "Controller"]
-
-# Keys for the ROS plugin and its controller_manager, which share the file with the law.
-_ROS_KEYS = {"ros", "type", "update_rate", "use_sim_time", "is_async", "joints", "gravity"}
 
 
 class Controller(opspace_core.Controller):
@@ -103,6 +100,28 @@ class Controller(opspace_core.Controller):
         """Drive the base forward, left and about z as the tasks go on. Repeat it, or it stops."""
         self.send("base_velocity", numbers(velocity, "velocity", 3))
 
+    def follow_joints(
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike,
+        acceleration: ArrayLike | None = None,
+        ahead: float = 0.0,
+    ) -> None:
+        """Stream a point of a joint trajectory, which takes the place of the tasks meanwhile.
+
+        The point holds `ahead` seconds after the next tick. Repeat it, or the arm brakes.
+        """
+        size = len(self.robot.joints)
+        parts = [numbers(position, "position", size), numbers(velocity, "velocity", size)]
+        parts.append(
+            np.zeros(size) if acceleration is None else numbers(acceleration, "acceleration", size)
+        )
+        self.send("joint_trajectory.point", np.concatenate([*parts, numbers(ahead, "ahead", 1)]))
+
+    def stop_joints(self) -> None:
+        """End a joint trajectory. The arm brakes, and the tasks then hold where it stands."""
+        self.send("joint_trajectory.point")
+
     def set_payload(self, mass: float, center: ArrayLike = (0.0, 0.0, 0.0)) -> None:
         """Declare a load that has been picked up, to the arm's model and to its force sensor.
 
@@ -166,7 +185,7 @@ def _rebuild(
 
 
 def _law(config: dict[str, Value]) -> dict[str, Value]:
-    return {key: value for key, value in config.items() if key.partition(".")[0] not in _ROS_KEYS}
+    return {key: value for key, value in config.items() if key.partition(".")[0] not in ROS_KEYS}
 
 
 def _has_section(config: dict[str, Value], name: str) -> bool:

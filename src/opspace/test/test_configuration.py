@@ -1,9 +1,12 @@
 """Configurations: what is read as meant, and what is refused by name."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import yaml
-from opspace.config import load_config
+from opspace.config import LAW_KEYS, load_config
 from opspace_ros.setup_files import manager_parameters
 from opspace_sim.campaign import parse_changes
 from other_arms import ARMS, Bench, basic_config
@@ -183,3 +186,33 @@ def test_a_configuration_cannot_widen_the_urdfs_limits():
     controller.reset(ARM.start, np.zeros(6))
     effort = controller.update(ARM.start, np.full(6, 4.0)).effort
     assert np.abs(effort / ROBOT.effort_limit).max() == pytest.approx(1)
+
+
+def test_keys_of_other_nodes_under_the_wildcard_are_ignored_but_a_misspelling_is_not():
+    law = {"tasks": ["arm"], "arm": {"type": "posture"}}
+    theirs = {"arm_prefix": "", "robot_type": "fr3", "load_gripper": True, "gripper": {"type": "a"}}
+
+    def build(shared, own):
+        nodes = {"/**": shared, "controller": own} if own else {"/**": shared}
+        return opspace.Controller(ROBOT, {key: {"ros__parameters": v} for key, v in nodes.items()})
+
+    assert (
+        build(theirs | {"rate": 500}, law).rate
+        == build(theirs | law | {"rate": 500}, {}).rate
+        == 500
+    )
+    for shared, own in [
+        ({"hardware_add_gravity": True}, law),
+        ({"arm": {"bandwith": 3}}, law),
+        (law | {"rtae": 500}, {}),
+        ({}, law | theirs),
+    ]:
+        with pytest.raises(opspace.ConfigError, match="unknown key"):
+            build(shared, own)
+
+
+def test_the_list_of_the_laws_keys_is_complete():
+    page = (Path(__file__).parents[3] / "docs" / "parameters.md").read_text("utf-8")
+    top = page.split("\n## Top level\n")[1].split("\n## ")[0].split("| Request")[0]
+    words = re.findall(r"^\| `(\w+)` \|", top, re.M) + re.findall(r"^## `(\w+)`$", page, re.M)
+    assert set(words) == LAW_KEYS

@@ -49,7 +49,7 @@ opspace_group(setup "config/|controller|recorder|model/description")
 opspace_group(tick "servo|solve/|estimate/|limits/|drive/|supervise/|tasks/task_stack|model/dynamics")
 opspace_group(collision "collision/")
 opspace_group(motion "reference/pose|model/rotations|force/|tasks/(carriage|motion_force|posture|potentials)")
-opspace_group(tasks "tasks/(contact|contact/|coordinates/|custom|impedance|joint_imp|mid_range)")
+opspace_group(tasks "tasks/(contact|contact/|coordinates/|custom|impedance|joint_|mid_range)")
 opspace_group(loads "tasks/(augmented_object|augmented_object/|guided)")
 # The tick spends most of its time in these.
 foreach(name tick solve motion collision)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <string_view>
 
 #include "config/names.hpp"
 #include "config/settings.hpp"
@@ -103,6 +104,13 @@ struct Controller::Parts {
     for (const Signal& signal : declarations.signals)
       at = std::copy_n(signal.data, signal.size, at);
     recorder->push(Recorder::kTick, row.data(), row.size());
+  }
+
+  bool is_for_a_task(const Request& request) const {
+    const std::vector<std::string>& tasks = servo->task_names();
+    const std::string_view section(request.name.data(),
+                                   std::min(request.name.find('.'), request.name.size()));
+    return std::count(tasks.begin(), tasks.end(), section) > 0;
   }
 
   // Tells one layout of the memory from another.
@@ -232,6 +240,8 @@ Refusal Controller::apply(int index, const double* values, int size) noexcept {
   const Request& request = declarations().requests[index];
   if (request.needs_reset && !parts_->servo->started())
     return "the controller does not know the robot's state yet: reset it first";
+  if (parts_->servo->follows_joint_trajectory() && parts_->is_for_a_task(request))
+    return "a joint trajectory has taken the place of the tasks: wait for its end, or stop it";
   if (const Refusal refusal = request.handler(Values(values, size))) return refusal;
   if (parts_->recorder) parts_->recorder->push(index, values, size);
   return nullptr;

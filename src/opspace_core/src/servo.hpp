@@ -22,6 +22,7 @@ class Servo {
   void restored() { estimator_.update_dynamics(); }
 
   bool started() const { return started_; }
+  bool follows_joint_trajectory() const { return tasks_.following(); }
   const std::vector<std::string>& task_names() const { return tasks_.names(); }
   const State& state() const { return estimator_.state(); }
   const Command& command() const { return drives_.sent(); }

@@ -4,6 +4,7 @@
 #include <functional>
 #include <vector>
 
+#include "opspace/filters.hpp"
 #include "opspace/rows.hpp"
 #include "opspace/state.hpp"
 #include "reference/profile.hpp"
@@ -14,7 +15,7 @@ class JointTrajectory {
  public:
   /// Declares the limits, the request "joints" and its signals. `accepted` sees each such request.
   explicit JointTrajectory(const Setup& setup, std::function<void(Values)> accepted = {})
-      : settings_(setup.settings), profiles_(setup.model.size()) {
+      : model_(setup.model), settings_(setup.settings), profiles_(setup.model.size()) {
     const int size = setup.model.size();
     setup.number("max_speed", limits_.speed, kPositive, "rad/s or m/s",
                  "Largest speed of each joint's reference, and at most 80% of the joint's limit.");
@@ -30,7 +31,8 @@ class JointTrajectory {
                      if (!std::isnan(values[i]) && !within_range(i, values[i]))
                        return "a position lies outside its joint's range";
                    for (int i = 0; i < values.size(); ++i)
-                     if (!std::isnan(values[i]) && values[i] != target_[i]) retarget(i, values[i]);
+                     if (!std::isnan(values[i]) && in_turn(i, values[i]) != target_[i])
+                       retarget(i, values[i]);
                    if (accepted) accepted(values);
                    return nullptr;
                  })
@@ -50,6 +52,7 @@ class JointTrajectory {
     profiles_[joint].hold(0);
   }
   void retarget(int joint, double position) {
+    position = in_turn(joint, position);
     Motion start = profiles_[joint].now();
     start.position += target_[joint] - position;
     target_[joint] = position;
@@ -70,16 +73,18 @@ class JointTrajectory {
     }
   }
 
-  void advance(double period) {
+  void advance(const State& state) {
+    scaling_ = state.speed_scaling;
     settled_ = 1;
     for (int i = 0; i < target_.size(); ++i) {
-      reference_[i] = target_[i] + profiles_[i].advance(period).position;
+      reference_[i] = target_[i] + profiles_[i].advance(scaling_ * state.period).position;
       if (!profiles_[i].resting()) settled_ = 0;
     }
   }
   Motion at(int joint) const {
     const Motion& offset = profiles_[joint].now();
-    return {reference_[joint], offset.velocity, offset.acceleration};
+    return {reference_[joint], scaling_ * offset.velocity,
+            scaling_ * scaling_ * offset.acceleration};
   }
 
   bool within_range(int joint, double position) const {
@@ -91,16 +96,23 @@ class JointTrajectory {
   }
 
  private:
+  double in_turn(int joint, double position) const {
+    const bool wraps = settings_.wrapped_joints && model_.joints()[joint].continuous() &&
+                       !std::isfinite(settings_.lower[joint]) &&
+                       !std::isfinite(settings_.upper[joint]);
+    return wraps ? nearest_turn(position, reference_[joint]) : position;
+  }
   void plan(int joint, const Motion& start) {
     profiles_[joint].move_to_zero(start, {max_speed(joint), limits_.acceleration, limits_.jerk});
     settled_ = 0;
   }
 
+  const Model& model_;
   const Settings& settings_;
   MotionLimits limits_{0.5, 2.0, 20.0};
   std::vector<Profile> profiles_;  // Of each joint's offset from its target.
   JointVector target_, reference_;
-  double settled_ = 1;
+  double settled_ = 1, scaling_ = 1;
 };
 
 }  // namespace opspace

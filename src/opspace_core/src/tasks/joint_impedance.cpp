@@ -1,6 +1,7 @@
 // Joint impedance: a spring and a damper on each joint. It needs no sensor.
 #include "opspace/task.hpp"
 #include "reference/joint_trajectory.hpp"
+#include "tasks/joint_spring.hpp"
 
 namespace opspace {
 namespace {
@@ -33,19 +34,17 @@ class JointImpedance : public Task {
     for (const int i : settings_.arm_joints)  // Or the spring would snap back once it is restored.
       if (stiffness_[i] == 0) trajectory_.restart(i, state.q[i]);
     trajectory_.wait_for(state, outcome());
-    trajectory_.advance(state.period);
+    trajectory_.advance(state);
     JointVector effort = JointVector::Zero(state.q.size()), fed = effort;
     softened_ = 0;
     for (const int i : settings_.arm_joints) {
-      // The inertia of this joint while the others are free, which is the least that it shows.
-      const double inertia = 1 / state.inverse_inertia(i, i);
-      actual_[i] = std::min(stiffness_[i], inertia * max_frequency_ * max_frequency_);
+      const JointSpring spring(state, i, stiffness_[i], max_frequency_, damping_ratio_,
+                               min_damping_);
+      actual_[i] = spring.stiffness;
       if (actual_[i] < stiffness_[i]) softened_ = 1;
       const Motion reference = stiffness_[i] == 0 ? Motion{} : trajectory_.at(i);
-      const double gain =
-          std::max(2 * damping_ratio_ * std::sqrt(actual_[i] * inertia), min_damping_ * inertia);
-      effort[i] =
-          actual_[i] * (reference.position - state.q[i]) + gain * (reference.velocity - state.v[i]);
+      effort[i] = actual_[i] * (reference.position - state.q[i]) +
+                  spring.damping * (reference.velocity - state.v[i]);
       fed[i] = reference.acceleration;
     }
     acceleration_ = fed + state.inverse_inertia.lazyProduct(effort);

@@ -69,7 +69,7 @@ class Posture : public Task {
     const int size = model_.size();
     JointVector velocity(size), acceleration(size);
     trajectory_.wait_for(state, outcome());
-    trajectory_.advance(state.period);
+    trajectory_.advance(state);
     for (int i = 0; i < size; ++i) {
       const Motion reference = trajectory_.at(i);
       velocity[i] =

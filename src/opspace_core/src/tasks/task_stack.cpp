@@ -46,6 +46,11 @@ TaskStack::TaskStack(const Setup& setup, const State& state)
   }
   if (const Value* ratio = setup.declared(names_.front() + ".damping_ratio"))
     hold_.set_damping_ratio(std::get<double>(*ratio));
+  follower_.emplace(setup.section("joint_trajectory"), setup.section(names_.front()),
+                    exclude_observer(),
+                    [this]() -> Refusal { return holding_ ? "clear the fault first" : nullptr; });
+  follower_->state_ = &state;
+  setup.remember(follower_->outcome_.limited);
   declare_base_velocity(setup);
   carriage_.declare(setup, names_);
   limit_fault_ = ForceSensor::declare_limit_fault(setup);
@@ -72,12 +77,17 @@ bool TaskStack::exclude_observer() const {
                      [](const auto& task) { return task->excludes_observer(); });
 }
 
-void TaskStack::reset(const State& state) {
-  carriage_.reset(state);
+void TaskStack::reset_tasks(const State& state) {
   for (const auto& task : tasks_) {
     task->outcome_ = {};
     task->reset(state);
   }
+}
+
+void TaskStack::reset(const State& state) {
+  carriage_.reset(state);
+  reset_tasks(state);
+  follower_->reset(state);
   hold_.retreat().forget();
   base_velocity_.stop();
   holding_ = false;
@@ -109,10 +119,22 @@ void TaskStack::start_hold(const State& state, int fault) {
     task->reset(state);
     loaded &= ~task->keep_hold(intent_);
   }
+  follower_->reset(state);
   hold_.reset(state);
   hold_.soften(settings_.takes_efforts() && faults_[fault].reaction == Reaction::kSoften);
   hold_.retreat().start(state, loaded, contact);
   holding_ = true;
+}
+
+// The tasks drop their targets as it begins, and hold where it ends.
+void TaskStack::follow(const State& state) {
+  if (follower_->starting()) reset_tasks(state);
+  for (const auto& task : tasks_) task->keep_hold(intent_);
+  follower_->advance(state, intent_);
+  if (following()) return;
+  reset_tasks(state);
+  intent_.feed_forward.setZero();
+  intent_.contact.setZero();
 }
 
 const Intent& TaskStack::advance(const State& state, int fault) {
@@ -123,7 +145,9 @@ const Intent& TaskStack::advance(const State& state, int fault) {
   for (const auto& task : tasks_) task->observe(state);
   if (fault == 0) {
     steer_base(state);
-    for (const auto& task : tasks_) task->advance(state, intent_);
+    if (following()) follow(state);
+    if (!following())
+      for (const auto& task : tasks_) task->advance(state, intent_);
     // Or J̄ would give the base a part of the arm's motion.
     if (carriage_.active()) intent_.steer_base(Vector3::Zero());
     if (intent_.fault == 0) return intent_;
@@ -138,6 +162,8 @@ const Intent& TaskStack::advance(const State& state, int fault) {
 }
 
 void TaskStack::conclude(const std::vector<Outcome>& outcomes) {
+  follower_->outcome_.limited = outcomes.front().limited;
+  if (following()) return;
   for (std::size_t i = 0; i < tasks_.size(); ++i) {
     Outcome& outcome = tasks_[i]->outcome_;
     outcome.singularity = outcomes[i].singularity;

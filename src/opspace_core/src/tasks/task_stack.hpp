@@ -1,9 +1,11 @@
-// The configured tasks, highest priority first, and what replaces them in a fault.
+// The configured tasks, highest priority first, and what replaces them in a fault, or along a joint
+// trajectory.
 #pragma once
 
 #include "reference/stream.hpp"
 #include "tasks/carriage.hpp"
 #include "tasks/hold.hpp"
+#include "tasks/joint_follower.hpp"
 
 namespace opspace {
 
@@ -20,12 +22,15 @@ class TaskStack {
   void conclude(const std::vector<Outcome>& outcomes);
 
   // For the solver.
-  int count() const { return holding_ ? 1 : static_cast<int>(tasks_.size()); }
+  int count() const { return holding_ || following() ? 1 : static_cast<int>(tasks_.size()); }
   void demand(int index, Hierarchy& hierarchy) const {
-    holding_ ? hold_.demand(hierarchy) : tasks_[index]->demand(hierarchy);
+    if (holding_) return hold_.demand(hierarchy);
+    following() ? follower_->demand(hierarchy) : tasks_[index]->demand(hierarchy);
   }
   bool holding() const { return holding_; }
 
+  /// Whether a joint trajectory has taken the place of the tasks.
+  bool following() const { return follower_->active(); }
   const Intent& intent() const { return intent_; }
   const std::vector<std::string>& names() const { return names_; }
   bool exclude_observer() const;
@@ -33,6 +38,8 @@ class TaskStack {
  private:
   void declare_base_velocity(const Setup& setup);
   void clear_intent(int fault);
+  void reset_tasks(const State& state);
+  void follow(const State& state);
   void start_hold(const State& state, int fault);
   void steer_base(const State& state);
 
@@ -41,6 +48,7 @@ class TaskStack {
   std::vector<std::string> names_;
   std::vector<std::unique_ptr<Task>> tasks_;
   Hold hold_;
+  std::optional<JointFollower> follower_;
   bool holding_ = false;
   int limit_fault_ = 0;
   Intent intent_;

@@ -44,6 +44,8 @@ CHANGES = {
     "oscillation": _STABILISE,
     "pose_lost": "Check that nothing blocks or pushes the arm, and that `motor_inertia`, the "
     "payload and `hardware_adds_gravity` are right. A higher `bandwidth` holds more firmly.",
+    "trajectory_lost": "Check that nothing blocks or pushes the arm, and the payload. Slow the "
+    "trajectory, or raise `joint_trajectory.max_error`.",
     "torque_loop_limit": "Check the cell's sign and scale, or raise `torque_loops.limit`.",
 }
 

@@ -8,16 +8,19 @@ set(CMAKE_CXX_STANDARD 17)
 add_compile_options(-Wall -Wextra)
 
 find_package(ament_cmake REQUIRED)
-set(messages diagnostic_msgs geometry_msgs opspace_msgs sensor_msgs std_msgs std_srvs
-             visualization_msgs)
+set(messages control_msgs diagnostic_msgs geometry_msgs opspace_msgs sensor_msgs std_msgs std_srvs
+             trajectory_msgs visualization_msgs)
 foreach(package ${messages} controller_interface hardware_interface mcap_vendor opspace_core
-                pluginlib rclcpp rclcpp_lifecycle realtime_tools tf2 tf2_ros)
+                pluginlib rcl rcl_yaml_param_parser rclcpp rclcpp_action rclcpp_lifecycle
+                realtime_tools tf2 tf2_ros)
   find_package(${package} REQUIRED)
 endforeach()
 ament_package_xml()
 
 set(libraries controller_interface::controller_interface mcap_vendor::mcap opspace_core::opspace_core
-              pluginlib::pluginlib realtime_tools::realtime_tools tf2_ros::tf2_ros)
+              hardware_interface::hardware_interface pluginlib::pluginlib rcl::rcl
+              rcl_yaml_param_parser::rcl_yaml_param_parser rclcpp_action::rclcpp_action
+              realtime_tools::realtime_tools tf2_ros::tf2_ros)
 foreach(package ${messages})
   list(APPEND libraries ${${package}_TARGETS})
 endforeach()

@@ -8,6 +8,7 @@
 
   <buildtool_depend>ament_cmake</buildtool_depend>
 
+  <depend>control_msgs</depend>
   <depend>controller_interface</depend>
   <depend>diagnostic_msgs</depend>
   <depend>geometry_msgs</depend>
@@ -16,7 +17,10 @@
   <depend>opspace_core</depend>
   <depend>opspace_msgs</depend>
   <depend>pluginlib</depend>
+  <depend>rcl</depend>
+  <depend>rcl_yaml_param_parser</depend>
   <depend>rclcpp</depend>
+  <depend>rclcpp_action</depend>
   <depend>rclcpp_lifecycle</depend>
   <depend>realtime_tools</depend>
   <depend>sensor_msgs</depend>
@@ -24,6 +28,7 @@
   <depend>std_srvs</depend>
   <depend>tf2</depend>
   <depend>tf2_ros</depend>
+  <depend>trajectory_msgs</depend>
   <depend>visualization_msgs</depend>
 
   <test_depend>ament_cmake_gtest</test_depend>
@@ -31,8 +36,10 @@
   <test_depend>controller_manager</test_depend>
   <test_depend>forward_command_controller</test_depend>
   <test_depend>joint_state_broadcaster</test_depend>
+  <test_depend>joint_trajectory_controller</test_depend>
   <test_depend>opspace</test_depend>
   <test_depend>rclpy</test_depend>
+  <test_depend>ros2param</test_depend>
   <test_depend>tf2_msgs</test_depend>
 
   <export>

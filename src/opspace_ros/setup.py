@@ -12,6 +12,7 @@ PROGRAMS = (
     "serve_links",
     "serve_twin",
     "simulator",
+    "spawn",
     "tool_marker",
 )
 

@@ -5,7 +5,7 @@
 
 namespace opspace_controllers {
 
-Chain::Chain(const opspace::Controller& law) {
+Chain::Chain(const opspace::Controller& law, bool exports_states) {
   using Names = std::vector<std::string>;
   const Names pose{"position.x",    "position.y",    "position.z",   "orientation.x",
                    "orientation.y", "orientation.z", "orientation.w"};
@@ -25,7 +25,7 @@ Chain::Chain(const opspace::Controller& law) {
   const auto add_state = [&](const std::string& name, const std::string& group,
                              const Names& names) {
     const auto* signal = find_named(law.declarations().signals, name);
-    if (!signal || signal->size != static_cast<int>(names.size())) return;
+    if (!exports_states || !signal || signal->size != static_cast<int>(names.size())) return;
     for (int index = 0; index < signal->size; ++index) {
       signals_.push_back(signal->data + index);
       state_names_.push_back(group + "/" + names[index]);

@@ -11,7 +11,7 @@ namespace opspace_controllers {
 
 class Chain {
  public:
-  explicit Chain(const opspace::Controller& law);
+  Chain(const opspace::Controller& law, bool exports_states);
 
   /// Such as "tool/position.x", to follow the controller's name.
   const std::vector<std::string>& reference_names() const { return reference_names_; }

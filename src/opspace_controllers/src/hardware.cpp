@@ -1,5 +1,6 @@
 #include "hardware.hpp"
 
+#include <cmath>
 #include <tuple>
 
 namespace opspace_controllers {
@@ -11,7 +12,7 @@ Hardware::Hardware(const opspace::Controller& law, const Options& options)
   const auto names = law.model().joint_names();
   for (int joint = 0; joint < law.model().size(); ++joint) {
     claim(names[joint] + "/position", sensors_.position[joint]);
-    claim(names[joint] + "/velocity", sensors_.velocity[joint]);
+    if (settings_.reads_velocity()) claim(names[joint] + "/velocity", sensors_.velocity[joint]);
   }
   if (settings_.reads_joint_torques)
     for (const int joint : settings_.arm_joints)
@@ -28,6 +29,7 @@ Hardware::Hardware(const opspace::Controller& law, const Options& options)
           sensors_.acceleration[axis]);
   for (int cell = 0; cell < sensors_.load_cells.size(); ++cell)
     claim(options.load_cells[cell], sensors_.load_cells[cell]);
+  if (!options.speed_scaling.empty()) claim(options.speed_scaling, sensors_.speed_scaling);
 
   const char* arm = settings_.drive == Drive::kEffort     ? "/effort"
                     : settings_.drive == Drive::kVelocity ? "/velocity"
@@ -62,12 +64,22 @@ const opspace::Sensors& Hardware::read(const States& states, double period) noex
   return sensors_;
 }
 
-const opspace::JointVector* Hardware::inherited_effort(const Commands& commands) noexcept {
-  if (settings_.drive != Drive::kEffort) return nullptr;
+// A command may be left over from long ago. One that the arm follows is no further ahead than a
+// lag.
+const opspace::JointVector* Hardware::inherited(const Commands& commands,
+                                                const opspace::JointVector& velocity) noexcept {
+  constexpr double kLongestLag = 0.2, kServoError = 0.005, kSetOff = 0.3;  // s, rad, rad/s
   inherited_.setZero(sensors_.position.size());
   auto command = commands.begin();
-  for (const int joint : settings_.arm_joints)
-    inherited_[joint] = (command++)->get_optional().value_or(opspace::kNaN);
+  for (const int joint : settings_.arm_joints) {
+    const double value = inherited_[joint] = (command++)->get_optional().value_or(opspace::kNaN);
+    const double lead = kServoError + kLongestLag * std::abs(velocity[joint]);
+    if (settings_.drive == Drive::kPosition && std::abs(value - sensors_.position[joint]) > lead)
+      return nullptr;
+    if (settings_.drive == Drive::kVelocity &&
+        std::abs(value - velocity[joint]) > kSetOff + std::abs(velocity[joint]))
+      return nullptr;
+  }
   return inherited_.allFinite() ? &inherited_ : nullptr;
 }
 

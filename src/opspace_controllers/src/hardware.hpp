@@ -34,8 +34,10 @@ class Hardware {
 
   /// Servo.
   const opspace::Sensors& read(const States& states, double period) noexcept;
-  /// Servo. The efforts that an earlier controller left in the interfaces; null if there are none.
-  const opspace::JointVector* inherited_effort(const Commands& commands) noexcept;
+  /// Servo. What an earlier controller left in the arm's command interfaces; null if there is
+  /// nothing that the arm can be following. Call after `read`, with the joints' velocities.
+  const opspace::JointVector* inherited(const Commands& commands,
+                                        const opspace::JointVector& velocity) noexcept;
   /// Servo.
   void write(const opspace::Command& command, Commands& commands) const noexcept;
   /// Servo. Zeroes velocities. Efforts and positions stay, for the next controller to start from:

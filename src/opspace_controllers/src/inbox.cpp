@@ -8,11 +8,10 @@ namespace opspace_controllers {
 
 using namespace std::chrono_literals;
 
-Inbox::Letter Inbox::write(int request, const std::vector<double>& values,
-                           bool is_parameter) const {
+Inbox::Letter Inbox::write(int request, const std::vector<double>& values, bool lasting) const {
   Letter letter;
   if (values.size() > letter.values.size()) throw opspace::ArgumentError("too many values");
-  if (!is_parameter) {
+  if (!lasting) {
     letter.activation = activation_;
     if (letter.activation == 0) throw opspace::ArgumentError("the controller is not active");
   }
@@ -25,6 +24,24 @@ Inbox::Letter Inbox::write(int request, const std::vector<double>& values,
 void Inbox::push(const Letter& letter) {
   const std::lock_guard lock(writer_);
   if (!letters_.push(letter)) throw opspace::ArgumentError("too many requests wait for a tick");
+  ++waiting_;
+}
+
+void Inbox::open(bool chained) {
+  chained_ = chained;
+  interrupt();
+  activation_ = ++activations_;
+}
+
+std::uint64_t Inbox::activation_for_target() const {
+  const std::uint64_t activation = activation_;
+  if (activation == 0) throw opspace::ArgumentError("the controller is not active");
+  if (chained_) throw opspace::ArgumentError("targets come from the controller ahead in the chain");
+  return activation;
+}
+
+void Inbox::post_lasting(int request, const std::vector<double>& values) {
+  push(write(request, values, true));
 }
 
 void Inbox::post(int request, const std::vector<double>& values, std::uint64_t id) {
@@ -56,7 +73,9 @@ void Inbox::refuse(const std::string& why, std::uint64_t id) {
   letter.activation = activation_;
   if (letter.activation == 0) return;
   const std::lock_guard lock(writer_);
-  if (letters_.push(letter)) reason_ = why;
+  if (!letters_.push(letter)) return;
+  ++waiting_;
+  reason_ = why;
 }
 
 std::string Inbox::explain(const Receipts& receipts) const {
@@ -67,12 +86,12 @@ std::string Inbox::explain(const Receipts& receipts) const {
   return reason_;
 }
 
-void Inbox::deliver() noexcept {
-  // A flood of messages must not lengthen the tick without bound.
-  constexpr int kMostInOneTick = 32;
+void Inbox::deliver(std::int64_t time) noexcept {
+  time_ = time;
   if (letters_.empty()) return;
   Letter letter;
   for (int count = 0; count < kMostInOneTick && letters_.pop(letter); ++count) {
+    --waiting_;
     if (letter.activation != 0 && letter.activation != activation_) continue;
     std::uint64_t ticket = letter.ticket;
     if (ticket != 0 && !awaited_.compare_exchange_strong(ticket, 0)) continue;

@@ -3,6 +3,7 @@
 #include <controller_interface/chainable_controller_interface.hpp>
 #include <memory>
 #include <opspace/controller.hpp>
+#include <opspace/filters.hpp>
 #include <pluginlib/class_list_macros.hpp>
 
 #include "chain.hpp"
@@ -11,10 +12,12 @@
 #include "hardware.hpp"
 #include "inbox.hpp"
 #include "inputs.hpp"
-#include "options.hpp"
+#include "lookup.hpp"
+#include "obstacles.hpp"
 #include "parameters.hpp"
 #include "reporter.hpp"
 #include "run_header.hpp"
+#include "trajectory_server.hpp"
 
 namespace opspace_controllers {
 namespace {
@@ -27,24 +30,44 @@ using rclcpp_lifecycle::State;
 
 /// Everything that exists from configuration to clean-up.
 struct Parts {
-  Parts(const LifecycleNode::SharedPtr& node, const Configuration& given)
-      : law(given.model, given.law),
-        options(law, given.ros),
+  Parts(const LifecycleNode::SharedPtr& node, Configuration given)
+      : configuration(std::move(given)),
         hardware(law, options),
-        chain(law),
+        chain(law, options.export_states),
         frames(node, law.model()),
         inbox(law),
-        reporter(*node, law, describe_run(law, given.law), options, frames, inbox),
-        inputs(*node, law, options, frames, inbox, hardware) {}
+        player(law, inbox),
+        reporter(*node, law, describe_run(law, configuration.law_config), options, frames, inbox),
+        inputs(*node, law, options, frames, inbox, hardware),
+        obstacles(*node, law, frames, inbox),
+        trajectories(node, law, options, inbox, player) {}
 
-  opspace::Controller law;
-  Options options;
+  /// Takes the requests as Configuration::parameters numbers them.
+  void set_parameter(int request, const std::vector<double>& values) {
+    const auto of_law = static_cast<int>(law.declarations().requests.size());
+    if (request < of_law) return inbox.call(request, values, /*is_parameter=*/true);
+    options.declarations.requests[request - of_law].handler(
+        opspace::Values(values.data(), static_cast<int>(values.size())));
+  }
+
+  /// Servo. Whether the tasks have dropped their targets, or a base carries them.
+  bool is_interrupted() const {
+    return law.command().fault != 0 || player.law_follows() || (carried && *carried->data > 0);
+  }
+
+  Configuration configuration;
+  opspace::Controller& law = *configuration.law;
+  const Options& options = *configuration.options;
+  const opspace::Signal* carried = find_named(law.declarations().signals, "base.carried");
   Hardware hardware;
   Chain chain;
   Frames frames;
   Inbox inbox;
+  TrajectoryPlayer player;
   Reporter reporter;
   Inputs inputs;
+  Obstacles obstacles;
+  TrajectoryServer trajectories;
 };
 
 InterfaceConfiguration individual(const std::vector<std::string>& names) {
@@ -63,15 +86,14 @@ class OperationalSpaceController : public controller_interface::ChainableControl
 
   CallbackReturn on_configure(const State&) override {
     return reporting_errors([&] {
-      const Configuration given(parameters_->given(), get_robot_description(), get_update_rate());
-      auto parts = std::make_unique<Parts>(get_node(), given);
-      auto declared = given.model_parameters;
-      for (const auto* source :
-           {&parts->law.declarations(), &std::as_const(parts->options.declarations)})
-        declared.insert(declared.end(), source->parameters.begin(), source->parameters.end());
-      parameters_->attach(declared, [&inbox = parts->inbox](int request, const auto& values) {
-        inbox.call(request, values, /*is_parameter=*/true);
-      });
+      auto parts = std::make_unique<Parts>(
+          get_node(), Configuration(parameters_->given(), parameters_->files(),
+                                    get_robot_description(), get_update_rate()));
+      parameters_->attach(parts->configuration.parameters(),
+                          [&parts = *parts](int request, const auto& values) {
+                            parts.set_parameter(request, values);
+                          });
+      explain(*parts);
       parts_ = std::move(parts);
     });
   }
@@ -86,13 +108,14 @@ class OperationalSpaceController : public controller_interface::ChainableControl
 
   CallbackReturn on_activate(const State&) override {
     const auto& sensors = parts_->hardware.read(state_interfaces_, opspace::kNaN);
-    if (!sensors.position.allFinite() || !sensors.velocity.allFinite()) {
+    if (!sensors.position.allFinite() ||
+        (parts_->law.settings().reads_velocity() && !sensors.velocity.allFinite())) {
       RCLCPP_ERROR(get_node()->get_logger(), "cannot activate: a joint's reading is not finite");
       return CallbackReturn::FAILURE;
     }
     std::fill(reference_interfaces_.begin(), reference_interfaces_.end(), opspace::kNaN);
-    parts_->inputs.set_chained(is_in_chained_mode());
-    parts_->inbox.open();
+    parts_->inbox.open(is_in_chained_mode());
+    first_position_.resize(0);
     started_ = false;
     return CallbackReturn::SUCCESS;
   }
@@ -100,6 +123,7 @@ class OperationalSpaceController : public controller_interface::ChainableControl
   CallbackReturn on_deactivate(const State&) override {
     if (parts_ && parts_->inbox.is_open()) {
       parts_->inbox.close();
+      parts_->player.deactivate();
       parts_->hardware.stop(command_interfaces_);
     }
     return CallbackReturn::SUCCESS;
@@ -154,13 +178,19 @@ class OperationalSpaceController : public controller_interface::ChainableControl
     Parts& parts = *parts_;
     const auto& sensors = parts.hardware.read(state_interfaces_, period.seconds());
     if (!started_) {
-      const auto* effort = parts.hardware.inherited_effort(command_interfaces_);
-      if (parts.law.reset(sensors.position, sensors.velocity, effort)) return return_type::ERROR;
+      opspace::JointVector velocity = sensors.velocity;
+      if (!parts.law.settings().reads_velocity() && !difference(sensors, velocity))
+        return return_type::OK;
+      const auto* inherited = parts.hardware.inherited(command_interfaces_, velocity);
+      if (parts.law.reset(sensors.position, velocity, inherited)) return return_type::ERROR;
       started_ = true;
     }
-    parts.inbox.deliver();
+    parts.inbox.deliver(time.nanoseconds());
+    parts.player.stream(time.nanoseconds());
     if (is_in_chained_mode()) parts.chain.take(reference_interfaces_, parts.inbox);
     parts.hardware.write(parts.law.update(sensors), command_interfaces_);
+    parts.player.judge(time.nanoseconds());
+    if (parts.is_interrupted()) parts.inbox.interrupt();
     parts.chain.give(state_interfaces_values_);
     const std::chrono::duration<double> duration = std::chrono::steady_clock::now() - start;
     parts.reporter.finish_tick(time.nanoseconds(), duration.count());
@@ -168,6 +198,30 @@ class OperationalSpaceController : public controller_interface::ChainableControl
   }
 
  private:
+  /// Without velocity states it takes two ticks to learn how the arm moves. False in the first.
+  bool difference(const opspace::Sensors& sensors, opspace::JointVector& velocity) {
+    if (first_position_.size() == 0) {
+      first_position_ = sensors.position;
+      return false;
+    }
+    velocity = sensors.position - first_position_;
+    for (int i = 0; i < velocity.size(); ++i)
+      if (parts_->law.model().joints()[i].continuous())
+        velocity[i] = opspace::nearest_turn(velocity[i], 0);
+    velocity /= std::max(sensors.period, 1 / parts_->law.settings().rate);
+    return true;
+  }
+
+  void explain(const Parts& parts) const {
+    const rclcpp::Logger logger = get_node()->get_logger();
+    for (const auto& key : parts.configuration.ignored)
+      RCLCPP_INFO(logger, "ignoring '%s', which a wildcard gives to every node", key.c_str());
+    if (const auto& name = parameters_->files().claims_all_states; !name.empty())
+      RCLCPP_INFO(logger, "'%s' claims every state interface, so %s", name.c_str(),
+                  parts.options.export_states ? "it may keep this controller from being deactivated"
+                                              : "none is exported: see ros.export_states");
+  }
+
   template <typename Step>
   CallbackReturn reporting_errors(Step step) {
     try {
@@ -190,6 +244,7 @@ class OperationalSpaceController : public controller_interface::ChainableControl
   std::unique_ptr<Parameters> parameters_;
   std::unique_ptr<Parts> parts_;
   bool started_ = false;
+  opspace::JointVector first_position_;
 };
 
 }  // namespace opspace_controllers

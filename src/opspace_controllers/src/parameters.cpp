@@ -1,11 +1,17 @@
 #include "parameters.hpp"
 
+#include <algorithm>
 #include <set>
 
 #include "lookup.hpp"
 
 namespace opspace_controllers {
 namespace {
+
+using Names = std::vector<std::string>;
+
+/// ROS's parser refuses `[]`.
+const Names kEmptyList{""};
 
 /// Whether a key is rclcpp's or controller_manager's. The manager passes its own parameter files on
 /// to each controller, so its keys arrive here when they stand under a wildcard.
@@ -49,26 +55,46 @@ opspace::Value from_ros(const std::string& name, const rclcpp::ParameterValue& v
     case rclcpp::PARAMETER_DOUBLE_ARRAY:
       return value.get<std::vector<double>>();
     case rclcpp::PARAMETER_STRING_ARRAY:
-      return value.get<std::vector<std::string>>();
+      if (value.get<Names>() == kEmptyList) return std::vector<double>();
+      return value.get<Names>();
     default:
       // The command line gives an empty list an arbitrary type.
-      if (rclcpp::to_string(value) == "[]") return std::vector<std::string>();
+      if (rclcpp::to_string(value) == "[]") return std::vector<double>();
       throw opspace::ConfigError(
           name + ": must be a number, a text, a flag, or a list of numbers or texts");
   }
 }
 
 rclcpp::ParameterValue to_ros(const opspace::Value& value) {
+  if (value == opspace::Value(Names()) || value == opspace::Value(std::vector<double>()))
+    return rclcpp::ParameterValue(kEmptyList);
   return std::visit([](const auto& held) { return rclcpp::ParameterValue(held); }, value);
+}
+
+/// Whether a dump may show a default. To give one of these keys at all changes what the law does,
+/// as a posture's `rest` does; and a list of no numbers cannot be written.
+bool default_can_be_given(const opspace::Parameter& parameter) {
+  static const std::set<std::pair<long, std::string>> kOptional{
+      {1, "rest"}, {2, "anchor"}, {2, "anchor_frame"}, {2, "axis"}, {2, "edge"}};  // By depth.
+  const std::string& name = parameter.name;
+  return !kOptional.count(
+             {std::count(name.begin(), name.end(), '.'), name.substr(name.rfind('.') + 1)}) &&
+         parameter.value != opspace::Value(std::vector<double>());
 }
 
 }  // namespace
 
-Parameters::Parameters(rclcpp_lifecycle::LifecycleNode& node) : node_(node) {
+Parameters::Parameters(rclcpp_lifecycle::LifecycleNode& node)
+    : node_(node), files_(node.get_node_options(), node.get_name()) {
   for (const auto& [name, value] :
        node.get_node_parameters_interface()->get_parameter_overrides()) {
     if (is_foreign(name)) continue;
-    given_[name] = from_ros(name, value);
+    try {
+      given_[name] = from_ros(name, value);
+    } catch (const opspace::ConfigError&) {
+      if (files_.shared_keys.count(name) == 0) throw;
+      continue;
+    }
     declare(name, to_ros(given_[name]));
   }
   watch();
@@ -91,7 +117,12 @@ void Parameters::declare(const std::string& name, const rclcpp::ParameterValue& 
 
 void Parameters::attach(const std::vector<opspace::Parameter>& parameters, Apply apply) {
   callback_.reset();  // A default that is declared is not a change.
+  const opspace::Config values = given();
+  for (const auto& entry : values)  // Empty sections, and the keys of other nodes.
+    if (!find_named(parameters, entry.first) && node_.has_parameter(entry.first))
+      node_.undeclare_parameter(entry.first);
   for (const auto& parameter : parameters) {
+    if (values.count(parameter.name) == 0 && !default_can_be_given(parameter)) continue;
     const std::string unit = parameter.unit.empty() ? "" : " [" + parameter.unit + "]";
     declare(parameter.name, to_ros(parameter.value), parameter.help + unit,
             parameter.request < 0 ? "fixed while configured" : "");

@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "parameter_files.hpp"
+
 namespace opspace_controllers {
 
 class Parameters {
@@ -20,6 +22,7 @@ class Parameters {
 
   /// What the user has set, in files or since.
   opspace::Config given() const;
+  const ParameterFiles& files() const { return files_; }
   /// Declares each, with its help and unit. From now on changes are checked and applied.
   void attach(const std::vector<opspace::Parameter>& parameters, Apply apply);
   /// From now on changes are only kept, for the next configuration.
@@ -32,6 +35,7 @@ class Parameters {
                const std::string& description = "", const std::string& constraints = "");
 
   rclcpp_lifecycle::LifecycleNode& node_;
+  ParameterFiles files_;
   rclcpp::node_interfaces::OnSetParametersCallbackHandle::SharedPtr callback_;
   mutable std::mutex mutex_;
   opspace::Config given_;

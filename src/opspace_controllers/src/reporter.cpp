@@ -15,9 +15,9 @@ constexpr double kBufferedTime = 4;
 constexpr auto kFlushInterval = 250ms;
 
 std::size_t capacity(const opspace::Controller& law) {
-  constexpr int kOverhead = 64;  // A tick's trailer and requests.
+  constexpr int kOverhead = 64;  // A tick's trailer and requests, beside a trajectory's point.
   return static_cast<std::size_t>(std::max(kBufferedTime * law.settings().rate, 1000.0)) *
-         (law.row_size() + kOverhead);
+         (law.row_size() + 3 * law.model().size() + kOverhead);
 }
 
 }  // namespace

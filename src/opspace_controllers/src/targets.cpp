@@ -33,14 +33,17 @@ opspace::Pose relative(const std_msgs::msg::Header& header, Frames& frames,
 
 }  // namespace
 
-std::vector<double> pose_target(const geometry_msgs::msg::PoseStamped& message, Frames& frames) {
-  const auto frame = frames.locate(message.header.frame_id, message.header.stamp);
-  const auto& given = message.pose.orientation;
-  const Vector3 position = frame.position + frame.rotation * vector(message.pose.position);
+std::vector<double> pose_in_root(const geometry_msgs::msg::Pose& pose, const opspace::Pose& frame) {
+  const auto& given = pose.orientation;
+  const Vector3 position = frame.position + frame.rotation * vector(pose.position);
   // The product keeps the quaternion's length, which the law checks.
   const auto turned =
       Eigen::Quaterniond(frame.rotation) * Eigen::Quaterniond(given.w, given.x, given.y, given.z);
   return {position.x(), position.y(), position.z(), turned.x(), turned.y(), turned.z(), turned.w()};
+}
+
+std::vector<double> pose_target(const geometry_msgs::msg::PoseStamped& message, Frames& frames) {
+  return pose_in_root(message.pose, frames.locate(message.header.frame_id, message.header.stamp));
 }
 
 std::vector<double> twist_target(const geometry_msgs::msg::TwistStamped& message, Frames& frames) {

@@ -12,7 +12,9 @@
 
 namespace opspace_controllers {
 
-/// Position and quaternion in the root frame.
+/// Position and quaternion in the root frame, of a pose that is given in `frame`.
+std::vector<double> pose_in_root(const geometry_msgs::msg::Pose& pose, const opspace::Pose& frame);
+/// The same, in the frame that the message names.
 std::vector<double> pose_target(const geometry_msgs::msg::PoseStamped& message, Frames& frames);
 /// In the root's axes. The message's frame gives the axes only: the twist is the task frame's.
 std::vector<double> twist_target(const geometry_msgs::msg::TwistStamped& message, Frames& frames);

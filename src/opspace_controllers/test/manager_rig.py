@@ -12,8 +12,11 @@ import numpy as np
 import rclpy
 import yaml
 from ament_index_python import get_package_prefix
+from control_msgs.action import FollowJointTrajectory
 from controller_manager_msgs import srv as manager
 from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.action import ActionClient
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -31,7 +34,8 @@ PATIENCE = 60.0  # s; only a failing test waits this long
 class Manager:
     """Its topics are in a namespace of their own, and its traffic stays on this computer."""
 
-    def __init__(self, folder: Path, urdf: str, rate: int, controllers: dict[str, str]):
+    def __init__(self, folder: Path, urdf: str, rate: int, controllers: dict, others=None):
+        """`others` has the parameters of further nodes, or wildcards, in the manager's own file."""
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         self.folder, self.namespace = folder, f"/test_{uuid.uuid4().hex[:8]}"
         self.context = rclpy.Context()
@@ -45,7 +49,7 @@ class Manager:
         for name, plugin in controllers.items():
             parameters[name] = {"type": plugin, "params_file": str(folder / f"{name}.yaml")}
         command = [PROGRAMS / "ros2_control_node", "--ros-args", "-r", f"__ns:={self.namespace}"]
-        command += ["--params-file", self._write("controller_manager", parameters)]
+        command += ["--params-file", self._write("controller_manager", parameters, others)]
         with (folder / "output.txt").open("w") as output:
             self.process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
         self._description = self.node.create_publisher(String, "robot_description", LATCHED)
@@ -64,9 +68,10 @@ class Manager:
     def output(self) -> str:
         return (self.folder / "output.txt").read_text()
 
-    def _write(self, name, parameters) -> Path:
-        path = self.folder / f"{name}.yaml"
-        path.write_text(yaml.safe_dump({f"/**/{name}": {"ros__parameters": parameters}}))
+    def _write(self, name, parameters, others=None) -> Path:
+        path, nodes = self.folder / f"{name}.yaml", {**(others or {}), f"/**/{name}": parameters}
+        content = {node: {"ros__parameters": values} for node, values in nodes.items()}
+        path.write_text(yaml.safe_dump(json.loads(json.dumps(content))))
         return path
 
     def until(self, condition, meanwhile=lambda: None):
@@ -109,23 +114,38 @@ class Manager:
         subprocess.run([*command, "--ros-args", "-r", f"__ns:={self.namespace}"], check=True)
         self._loaded.append(name)
 
-    def load(self, name, parameters) -> bool:
-        """Load and configure."""
-        self._write(name, parameters)
+    def load(self, name, parameters, others=None) -> bool:
+        """Load and configure. Without `parameters`, the controller's file is there already."""
+        if parameters is not None:
+            self._write(name, parameters, others)
         assert self.call(manager.LoadController, "controller_manager/load_controller", name=name).ok
         self._loaded.append(name)
         service = "controller_manager/configure_controller"
         return self.call(manager.ConfigureController, service, name=name).ok
 
-    def switch(self, start=(), stop=(), strictness=2) -> bool:
+    def switch(self, start=(), stop=(), strictness=2, asap=False) -> bool:
         return self.call(
             manager.SwitchController,
             "controller_manager/switch_controller",
             activate_controllers=list(start),
             deactivate_controllers=list(stop),
             strictness=strictness,
-            timeout=rclpy.duration.Duration(seconds=PATIENCE).to_msg(),
+            activate_asap=asap,
+            timeout=Duration(seconds=PATIENCE).to_msg(),
         ).ok
+
+    def states(self) -> dict[str, str]:
+        listed = self.call(manager.ListControllers, "controller_manager/list_controllers")
+        return {each.name: each.state for each in listed.controller}
+
+    def follow(self, controller, goal) -> "Following":
+        if (action := f"{controller}/follow_joint_trajectory") not in self._clients:
+            self._clients[action] = ActionClient(self.node, FollowJointTrajectory, action)
+        return Following(self, self._clients[action], goal)
+
+    def keep_loaded(self):
+        """Spares those that are loaded now from `unload_all`."""
+        self._loaded.clear()
 
     def unload_all(self):
         for subscription in list(self.node.subscriptions):
@@ -137,14 +157,41 @@ class Manager:
             assert self.call(manager.UnloadController, service, name=self._loaded.pop()).ok
 
 
+class Following:
+    """A goal of FollowJointTrajectory, once it has been accepted or rejected."""
+
+    def __init__(self, rig: Manager, client: ActionClient, goal):
+        self.rig, self.feedback = rig, []
+        rig.until(client.server_is_ready)
+        sent = client.send_goal_async(goal, lambda each: self.feedback.append(each.feedback))
+        rig.until(sent.done)
+        self.handle = sent.result()
+        self._result = self.handle.get_result_async() if self.handle.accepted else None
+
+    def wait(self, seconds: float, meanwhile=lambda: None):
+        """Until the trajectory's time is this."""
+
+        def time():
+            return Duration.from_msg(self.feedback[-1].desired.time_from_start).nanoseconds * 1e-9
+
+        self.rig.until(lambda: self.feedback and time() >= seconds, meanwhile)
+
+    def result(self, meanwhile=lambda: None) -> tuple[int, int, str]:
+        """The goal's status, and the result's code and text."""
+        self.rig.until(self._result.done, meanwhile)
+        answer = self._result.result()
+        return answer.status, answer.result.error_code, answer.result.error_string
+
+
 class Remote:
     """One of our controllers, seen through its topics and services."""
 
     def __init__(self, rig: Manager, name: str, config: dict, start: bool = True, remaps=None):
+        """Without a `config`, it has been loaded already."""
         self.rig, self.name = rig, name
         if remaps:
             rig.spawn(name, config, remaps)
-        else:
+        elif config is not None:
             assert rig.load(name, config), rig.output[-3000:]
         self.states = rig.listen(State, f"{name}/state")
         runs = rig.listen(String, f"{name}/run", LATCHED)
@@ -162,6 +209,13 @@ class Remote:
 
     def __getitem__(self, column: str) -> np.ndarray:
         return np.array(self.state.row[self._columns[column]])
+
+    def stamps(self, first: int = 0) -> np.ndarray:
+        stamps = (state.header.stamp for state in self.states[first:])
+        return np.array([stamp.sec + 1e-9 * stamp.nanosec for stamp in stamps])
+
+    def history(self, column: str, first: int = 0) -> np.ndarray:
+        return np.array([state.row[self._columns[column]] for state in self.states[first:]])
 
     def wait(self, seconds: float, meanwhile=lambda: None):
         """By the controller's clock, from its present tick: messages may be waiting here."""

@@ -18,6 +18,8 @@
 #include <rclcpp/executors/single_threaded_executor.hpp>
 #include <sensor_msgs/msg/joint_state.hpp>
 #include <thread>
+#include <trajectory_msgs/msg/joint_trajectory.hpp>
+#include <visualization_msgs/msg/marker_array.hpp>
 
 namespace {
 thread_local std::size_t allocations = 0;
@@ -61,7 +63,7 @@ std::string urdf() {
             "<origin xyz='0 0 " + (index == 5 || index == 6 ? "0.4" : "0.05") + "'/><axis xyz='" +
             axes[index] + "'/><limit lower='-3' upper='3' effort='150' velocity='3'/></joint>";
   }
-  return text + "</robot>";
+  return text + "<opspace><sphere link='link9' center='0 0 0' radius='0.05'/></opspace></robot>";
 }
 
 class Update : public testing::Test {
@@ -83,11 +85,12 @@ class Update : public testing::Test {
                                                  {"tool.frame", "link9"},
                                                  {"tool.force_axes", Names{"fz"}},
                                                  {"posture.type", "posture"},
+                                                 {"collision.self", false},
                                                  {"ros.record", folder.string()}});
     ASSERT_EQ(plugin->init(parameters), controller_interface::return_type::OK);
     ASSERT_EQ(plugin->configure().id(), State::PRIMARY_STATE_INACTIVE);
     references = plugin->export_reference_interfaces();
-    plugin->export_state_interfaces();
+    ASSERT_FALSE(plugin->export_state_interfaces().empty());
     for (const auto& full : plugin->state_interface_configuration().names)
       states[full] = make<StateHandle>(full, "0");
     for (const auto& full : plugin->command_interface_configuration().names)
@@ -286,6 +289,36 @@ TEST_F(Update, AllocatesNothingWhileTargetsStreamIn) {
   EXPECT_TRUE(run_until([&] { return state().fault == "joint_readings"; }));
   request->publish(opspace_msgs::msg::Request().set__name("clear_fault"));
   EXPECT_TRUE(run_until([&] { return state().fault.empty(); }));
+  EXPECT_EQ(allocated, 0U);
+}
+
+TEST_F(Update, AllocatesNothingAlongTrajectoriesAmongObstacles) {
+  using visualization_msgs::msg::Marker;
+  const auto path = publisher<trajectory_msgs::msg::JointTrajectory>("controller/joint_trajectory");
+  const auto scene = publisher<visualization_msgs::msg::MarkerArray>("controller/obstacles");
+  ASSERT_EQ(activate(), State::PRIMARY_STATE_ACTIVE);
+  Marker cloud;
+  cloud.type = Marker::POINTS;
+  cloud.points.resize(4096, geometry::Point().set__x(3));
+  trajectory_msgs::msg::JointTrajectory message;
+  message.joint_names.assign(kJoints.begin() + 3, kJoints.end());
+  message.points.resize(1);
+  message.points[0].velocities.assign(6, 0);
+  message.points[0].time_from_start.sec = 1;
+
+  const JointVector start = q;
+  for (const double move : {-0.2, 0.3}) {  // The second preempts the first.
+    Eigen::VectorXd goal = start.tail(6).array() + move;
+    message.points[0].positions.assign(goal.begin(), goal.end());
+    path->publish(message);
+    scene->publish(visualization_msgs::msg::MarkerArray().set__markers({cloud}));
+    ASSERT_TRUE(run_until([&] { return (q[3] - start[3]) * move > 0.01; }));
+  }
+  run(1500);
+  EXPECT_LT(((q - start).tail(6).array() - 0.3).abs().maxCoeff(), 1e-3);
+  EXPECT_LT(q.head<3>().norm(), 1e-3);
+  EXPECT_EQ(state().refusal, "");
+  EXPECT_LE(largest_step, kEffortStep);
   EXPECT_EQ(allocated, 0U);
 }
 

@@ -4,13 +4,13 @@ import json
 import os
 import secrets
 import signal
-import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
 
 import pytest
+import yaml
 
 pytest.importorskip("controller_manager_msgs", reason="needs a sourced ROS 2 with ros2_control")
 
@@ -23,19 +23,14 @@ def run(*command):
     return subprocess.run(command, env=LOCAL, capture_output=True, text=True, timeout=PATIENCE)
 
 
-def unused_address(kind):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return "{}:{}".format(*probe.getsockname())
-
-
 @contextmanager
 def launched(folder, **arguments):
     """Gives the namespace, once the controller is active."""
     arguments["namespace"] = f"test_{secrets.token_hex(4)}"
-    arguments["arm_address"] = unused_address(socket.SOCK_DGRAM)
-    arguments["base_address"] = unused_address(socket.SOCK_STREAM)
-    command = LAUNCH + [f"{name}:={value}" for name, value in arguments.items()]
+    # A job in a shell's background ignores SIGINT, and the launch would inherit that.
+    command = ["env", "--default-signal=INT", *LAUNCH] + [
+        f"{name}:={value}" for name, value in arguments.items()
+    ]
     output = folder / "launch.txt"
     with output.open("w") as file:
         launch = subprocess.Popen(
@@ -75,6 +70,18 @@ def test_the_action_polishes_the_canopy_within_the_limits(tmp_path):
     assert results["metrics"]["path_error"]["value"] <= 0.01
     replay = run(sys.executable, "-m", "opspace", "replay", next(logs.iterdir()))
     assert replay.returncode == 0, replay.stdout + replay.stderr
+
+
+def test_with_the_arms_configuration_the_base_stands_still(tmp_path):
+    goal = run("ros2", "run", "canopy_polishing_app", "example_goal", "--duration=4").stdout
+    with launched(tmp_path, config="arm.yaml") as space:
+        sent = run(
+            "ros2", "action", "send_goal", f"{space}/polish", "opspace_msgs/action/Polish", goal
+        )
+        assert "SUCCEEDED" in sent.stdout, sent.stdout[-1000:] + sent.stderr
+        topic = ["--field=pose.pose.position", f"{space}/odom", "nav_msgs/msg/Odometry"]
+        echo = run("ros2", "topic", "echo", "--once", "--no-daemon", *topic).stdout
+    assert max(map(abs, next(yaml.safe_load_all(echo)).values())) < 0.002
 
 
 def test_mock_hardware_needs_no_simulator(tmp_path):

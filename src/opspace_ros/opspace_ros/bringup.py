@@ -22,7 +22,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import yaml
-from ament_index_python import PackageNotFoundError, get_package_prefix, get_resource, get_resources
+from ament_index_python import get_resource, get_resources, has_resource
 from launch.action import Action
 from launch.actions import (
     DeclareLaunchArgument,
@@ -104,6 +104,8 @@ def robot_launch(
         ("prefix", "", "Prefix of link and joint names, if the xacro takes one.", None),
         ("activate", "true", "False only configures the controller, so brakes stay on.", _BOOLEAN),
         ("rviz", "true", "Whether to start rviz.", _BOOLEAN),
+        ("joystick", "false", "Whether a gamepad drives the tool.", _BOOLEAN),
+        ("cloud", "", "A PointCloud2 topic whose points are obstacles.", None),
         ("record", "", "Folder in which to record every tick, as a bag.", None),
         ("seed", "0", "Draws the simulated robot's imperfections.", None),
         ("lock_step", "true", "The simulator waits for each tick, and gives /clock.", _BOOLEAN),
@@ -154,7 +156,7 @@ def _actions(context: LaunchContext, robot: _Robot) -> list[Action]:
     nodes = _control_nodes(stages, urdf, folder / "controllers.yaml", _is_true(given["activate"]))
     if simulated:
         nodes.append(_simulator(stages, robot, given, folder, prefix, lock_step))
-    for application in robot.applications:
+    for application in (*robot.applications, *_neighbours(given)):
         nodes.append(
             stages.node(
                 shutdown.APPLICATIONS,
@@ -170,6 +172,24 @@ def _actions(context: LaunchContext, robot: _Robot) -> list[Action]:
     if lock_step and given["namespace"].strip("/"):  # Each simulator keeps its own time.
         scope.append(SetRemap("/clock", "clock"))
     return [*notes, *stages.handlers(), GroupAction([*scope, *nodes])]
+
+
+def _neighbours(given: Mapping[str, str]) -> Iterator[Application]:
+    """The nodes that the arguments ask for, beside the robot's own."""
+    if _is_true(given["rviz"]) and _installed("rviz2") and _installed("interactive_markers"):
+        yield Application("opspace_ros", "tool_marker")
+    if _is_true(given["joystick"]):
+        yield Application("opspace_ros", "joystick")
+        if _installed("joy"):
+            yield Application("joy", "joy_node")
+    if topic := given["cloud"]:
+        yield Application(
+            "opspace_ros", "cloud_obstacles", {}, ["--ros-args", "-r", f"points:={topic}"]
+        )
+
+
+def _installed(package: str) -> bool:
+    return bool(has_resource("packages", package))
 
 
 def _is_true(text: str) -> bool:
@@ -326,9 +346,7 @@ def _simulator(
 
 
 def _rviz(robot: _Robot, root: str, lock_step: bool) -> Action:
-    try:
-        get_package_prefix("rviz2")
-    except PackageNotFoundError:
+    if not _installed("rviz2"):
         return LogInfo(msg="rviz2 is not installed; going on without it")
     view = robot.rviz or share_directory("opspace_ros") / "rviz" / "robot.rviz"
     return Node(

@@ -44,7 +44,7 @@ def session():
         # Started now, since it takes a while, for the test that needs a server after the first.
         spare = [f"controller:={made.namespace}/{CONTROLLER}", "state_timeout:=60"]
         made.spare = made.start(SERVER, parameters=spare, within="spare")
-        made.last_word = made.start("opspace_ros.retract_on_exit")
+        made.last_words = [made.start("opspace_ros.retract_on_exit") for _ in range(2)]
         made.connect()
         made.leases = []
         made.node.create_subscription(Request, f"{CONTROLLER}/request", keep_lease, 1000)
@@ -149,9 +149,21 @@ def test_retract_releases_a_wrench_that_no_goal_asked_for(session):
 
 def test_so_does_the_node_that_a_launch_ends_before_the_controller(session):
     pressed = press_by_request(session)
-    assert session.stop(session.last_word, signal.SIGTERM) == 0
+    assert session.stop(session.last_words.pop(), signal.SIGTERM) == 0
     assert_retracted(session, pressed)
     assert not session.state.fault
+
+
+def test_what_that_node_cannot_retract_it_leaves_to_the_controller(session):
+    """Here the tool presses by `comply`."""
+    push = [0, 0, 0, 0, 0, 0, 1, 0, 0, 10, 0, 0, 0, 0, 0, 0.002, 0, 0, 0, 0.02, 0, 0.3, 0, 1e5, 1e3]
+    session.publish(f"{CONTROLLER}/request", Request(name="tool.comply", values=push))
+    session.until(lambda: session.signal("tool.compliance_wrench")[2] > 8, within=10)
+    assert session.stop(session.last_words.pop(), signal.SIGINT) == 0
+    session.wait(0.1)
+    assert session.state.fault == "lease_expired" and abs(session.signal("tool.wrench")[2]) < 3
+    assert session.call(f"{CONTROLLER}/clear_fault").success
+    session.until(lambda: not session.state.fault, within=1)
 
 
 def test_a_cancelled_guide_returns_the_path_so_far(session):

@@ -3,10 +3,12 @@
 import json
 import os
 import re
+import runpy
 import shutil
 import signal
 import subprocess
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -211,6 +213,24 @@ def test_real_hardware_needs_its_plugin_and_a_failed_activation_fails_the_launch
         assert robot.exit_code() == 1
     assert "a controller did not start" in robot.output.read_text()
     assert "'sede:=3' changes nothing" in robot.output.read_text()
+
+
+def test_a_mobile_arm_drives_to_its_surface_beside_the_optional_nodes(tmp_path):
+    urdf = ROBOTS / "ur_description/urdf/ur10_robot.urdf"
+    written(tmp_path, urdf, "tool0", (0, 0, 0, *UR_START), mobile=True, drive="velocity")
+    above = runpy.run_path(str(tmp_path / "example.py"))["TARGETS"][-1]
+    with closing(Launch(tmp_path, joystick="true", cloud="camera/points")) as robot:
+        robot.connect()
+        for topic in ("joy", "camera/points"):
+            robot.until(partial(robot.node.count_subscribers, f"{robot.namespace}/{topic}"))
+        goal = robot.send_goal(
+            Press, "press", target=pose_message(*above), duration=1.0, standoff=0.005
+        )
+        result = goal.finish()
+        assert result.success and result.force == pytest.approx(10, abs=1.5), result
+        print("true force: peak", robot.true("contact_peak_force"))
+        assert 9 < robot.true("contact_peak_force") < 20
+        assert np.linalg.norm(robot.signal("input.position")[:2]) > 0.4
 
 
 def scene(folder, start, parts):

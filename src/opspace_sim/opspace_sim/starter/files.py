@@ -93,27 +93,27 @@ def _configuration(source: Source, plan: Plan) -> str:
 
 
 def _hardware(source: Source, plan: Plan) -> str:
-    def joints(command: str, of_base: bool) -> str:
-        return "\n".join(
-            f"    <joint name={quoteattr(name)}>\n"
-            f'      <command_interface name="{command}"/>\n'
-            '      <state_interface name="position">'
-            f'<param name="initial_value">{position:g}</param></state_interface>\n'
-            '      <state_interface name="velocity"/>\n'
-            "    </joint>"
-            for name, position in zip(source.joints, plan.start, strict=True)
-            if (name in source.base) == of_base
-        )
-
+    arm = "\n".join(
+        f"    <joint name={quoteattr(name)}>\n"
+        f'      <command_interface name="{source.drive}"/>\n'
+        '      <state_interface name="position">'
+        f'<param name="initial_value">{position:g}</param></state_interface>\n'
+        '      <state_interface name="velocity"/>\n'
+        "    </joint>"
+        for name, position in zip(source.joints, plan.start, strict=True)
+        if name not in source.base
+    )
+    if not source.base:
+        return fill("ros2_control.xacro", ARM=arm, GROUP="", BASE="")
+    kind = "differential" if source.differential else "holonomic"
     base = (
-        '  <ros2_control name="base" type="system">\n'
-        "    <!-- The base's plugin takes the velocities of these joints, in the root's axes. -->\n"
-        "    <hardware><plugin>your_driver/YourBase</plugin></hardware>\n"
-        f"{joints('velocity', True)}\n  </ros2_control>"
+        "  <!-- Any base whose driver speaks cmd_vel and odom: see docs/nav2.md in opspace. -->\n"
+        '  <xacro:include filename="$(find opspace_hardware)/urdf/twist_base.xacro"/>\n'
+        f'  <xacro:twist_base kind="{kind}" joints={quoteattr(" ".join(source.base))}\n'
+        '                    cmd_vel="base/cmd_vel" odom="odom" stamped="false"/>'
     )
-    return fill(
-        "ros2_control.xacro", ARM=joints(source.drive, False), BASE=base if source.base else ""
-    )
+    group = "      <group>opspace_links</group>  <!-- An error of arm or base stops both. -->"
+    return fill("ros2_control.xacro", ARM=arm, GROUP=group, BASE=base)
 
 
 def _example(source: Source, plan: Plan) -> str:

@@ -19,6 +19,7 @@ Cells = NDArray[np.int64]
 
 _ZONES = ((0.0, 1, 1 / 2), (0.2, 2, 1 / 4), (0.5, 4, 1 / 4))
 """From which distance to the robot, in m; the least edge, in cells; the fraction of the points."""
+_FLOOR = 0.05  # m
 _BATCH = 20_000
 
 
@@ -35,15 +36,17 @@ class CloudSettings:
     """The edge of the smallest cube whose points become one ball."""
     reach: float = 1.0
     """Points farther than this from the robot's shapes are dropped."""
-    floor: float = -math.inf
-    """Points below this height in the root frame are dropped."""
+    floor: float | None = None
+    """Points below this height in the root frame are dropped. Without it, only a mobile base's
+    floor is, since the base would otherwise stand in an obstacle."""
     max_points: int = 3 * MAX_POINTS // 4
 
     def __post_init__(self) -> None:
         _require("padding", self.padding, 0, 0.5)
         _require("cell", self.cell, 0.002, 0.5)
         _require("reach", self.reach, 0.1, 20)
-        _require("floor", self.floor, -math.inf, 1e4)
+        if self.floor is not None:
+            _require("floor", self.floor, -1e4, 1e4)
         _require("max_points", self.max_points, 32, MAX_POINTS, "")
         if not isinstance(self.max_points, Integral):
             raise ConfigError(f"max_points must be a whole number, not {self.max_points!r}")
@@ -85,6 +88,9 @@ class CloudFilter:
         self._model = CollisionModel.of(robot)
         if not self._model.shapes:
             raise ModelError("the robot has no collision shapes by which to find it in a cloud")
+        self._floor = _FLOOR if len(robot.base_joints) == 3 else -math.inf
+        if self.settings.floor is not None:
+            self._floor = self.settings.floor
         self._radii = np.array([[shape.radius] for shape in self._model.shapes])
 
     def obstacles(
@@ -104,7 +110,7 @@ class CloudFilter:
         if cloud.size and cloud.shape[-1:] != (3,):
             raise ArgumentError(f"'points' must be rows of x, y and z, not {cloud.shape}")
         cloud = cloud.reshape(-1, 3)
-        cloud = cloud[self._boxed(cloud, ends, settings.reach) & (cloud[:, 2] >= settings.floor)]
+        cloud = cloud[self._boxed(cloud, ends, settings.reach) & (cloud[:, 2] >= self._floor)]
         own = self._boxed(cloud, ends, settings.padding)
         own[own] = self._distance(cloud[own], ends) <= settings.padding
         cloud = cloud[~own]

@@ -9,6 +9,7 @@ from opspace.obstacles import MAX_POINTS
 from opspace.packages import share_directory
 from opspace.perception import CloudFilter, CloudSettings, Workpiece
 from opspace.tree import Tree
+from opspace_sim.starter.mobile import on_holonomic_base
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
@@ -84,6 +85,15 @@ def test_an_image_with_holes_reads_like_its_valid_points(robot):
     assert cloud_filter.obstacles(image, Q) == cloud_filter.obstacles(valid, Q)
     assert count(cloud_filter.obstacles(valid, Q)) > 0 == count(cloud_filter.obstacles([], Q))
     assert count(CloudFilter(robot, CloudSettings(floor=0.21)).obstacles(valid, Q)) == 0
+
+
+def test_the_floor_is_dropped_unasked_only_under_a_mobile_base(robot):
+    marks = "".join(f'<joint name="base_{name}" drive="velocity"/>' for name in ("x", "y", "yaw"))
+    urdf = on_holonomic_base(robot.urdf).replace("</robot>", f"<opspace>{marks}</opspace></robot>")
+    mobile, floor = opspace.Robot(urdf), sheet([0, 0, 0.01], [1, 1, 0])
+    assert count(CloudFilter(mobile).obstacles(floor, [0, 0, 0, *Q])) == 0
+    assert count(CloudFilter(mobile, CloudSettings(floor=0)).obstacles(floor, [0, 0, 0, *Q])) > 0
+    assert count(CloudFilter(robot).obstacles(floor, Q)) > 0
 
 
 def test_the_workpiece_goes_and_its_neighbour_stays(robot):

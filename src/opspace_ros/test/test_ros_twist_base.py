@@ -3,6 +3,8 @@
 The test is the base's driver and Nav2. The arm is a UR10 on the stock mock hardware.
 """
 
+import json
+import subprocess
 import sys
 import time
 from contextlib import closing
@@ -28,7 +30,7 @@ from opspace_sim.starter.mobile import on_holonomic_base
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rclpy.time import Time
-from ros_harness import CONTROLLER, require_ros2_control
+from ros_harness import CONTROLLER, Session, require_ros2_control
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -256,3 +258,25 @@ def test_a_loop_through_the_controller_is_refused(tmp_path, capfd):
         ).ok
         assert not mobile.commands
     assert "makes a loop" in capfd.readouterr().err
+
+
+def test_read_and_write_allocate_nothing(tmp_path):
+    require_ros2_control("opspace_hardware")
+    source = Path(__file__).parent / "allocations"
+    subprocess.run(["cmake", "-Wno-dev", "-S", source, "-B", tmp_path], check=True)
+    subprocess.run(["cmake", "--build", tmp_path], check=True)
+    with closing(Session()) as session:
+        topics = f'odom="{session.namespace}/odom" cmd_vel="{session.namespace}/base"'
+        urdf = description(tmp_path, f'kind="holonomic" timeout="60" stamped="true" {topics}')
+        arm = urdf.index('<ros2_control name="arm"'), urdf.index('<ros2_control name="base"')
+        (tmp_path / "robot.urdf").write_text(urdf[: arm[0]] + urdf[arm[1] :])
+        command = [tmp_path / "count_allocations", tmp_path / "robot.urdf"]
+        odometry, commands = session.node.create_publisher(Odometry, "odom", 1), []
+        session.node.create_subscription(TwistStamped, "base", commands.append, 100)
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as counter:
+            session.until(
+                lambda: counter.poll() is not None, repeat=lambda: odometry.publish(Odometry())
+            )
+            counts = json.loads(counter.stdout.read())
+    assert counts["setup"] > 100 and any(message.twist.linear.x for message in commands)
+    assert counts["early_errors"] == 0 < counts["errors"] and counts["loop"] == 0

@@ -16,7 +16,7 @@ from opspace import ModelError, Robot
 BASE_SPEED = 0.5  # m/s or rad/s, for a base whose description gives none
 _TRAVEL = 100.0  # m each way
 _HITCH = 0.6  # Of `follow_distance`: how far the follower keeps the base's centre from a wall.
-_WALL_GAP = 0.1  # m
+_WALL_GAP = 0.15  # m. A slanted start and the arm's limits take up to 0.1 of it.
 _USABLE_REACH = 0.8
 
 

@@ -123,7 +123,7 @@ class Manager(Session):
 
     def switch(self, start=(), stop=()):
         fields = {"activate_controllers": start, "deactivate_controllers": stop, "strictness": 2}
-        timeout = Duration(sec=PATIENCE)
+        timeout = Duration(sec=round(PATIENCE))
         assert self.ask("switch_controller", timeout=timeout, **fields).ok
 
     def active(self):

@@ -15,6 +15,7 @@ foreach(package ${messages} controller_interface hardware_interface mcap_vendor 
                 realtime_tools tf2 tf2_ros)
   find_package(${package} REQUIRED)
 endforeach()
+find_package(tinyxml2 CONFIG REQUIRED)
 ament_package_xml()
 
 set(libraries controller_interface::controller_interface mcap_vendor::mcap opspace_core::opspace_core
@@ -27,7 +28,7 @@ endforeach()
 
 file(GLOB sources CONFIGURE_DEPENDS src/*.cpp)
 add_library(${PROJECT_NAME} SHARED ${sources})
-target_link_libraries(${PROJECT_NAME} PRIVATE ${libraries})
+target_link_libraries(${PROJECT_NAME} PRIVATE ${libraries} tinyxml2::tinyxml2)
 target_compile_definitions(${PROJECT_NAME} PRIVATE OPSPACE_VERSION="${${PROJECT_NAME}_VERSION}")
 target_precompile_headers(${PROJECT_NAME} PRIVATE <Eigen/Geometry> <rclcpp/rclcpp.hpp>)
 pluginlib_export_plugin_description_file(controller_interface plugins.xml)

@@ -10,12 +10,15 @@ Outputs::Outputs(rclcpp_lifecycle::LifecycleNode& node, const opspace::Controlle
                  const std::string& run_header)
     : law_(law),
       logger_(node.get_logger()),
-      name_(node.get_node_base_interface()->get_fully_qualified_name()) {
+      name_(node.get_node_base_interface()->get_fully_qualified_name()),
+      task_markers_(law.model()),
+      clearance_markers_(law) {
   // Not lifecycle publishers: ticks come only while active, and ~/run is due before that.
   run_ = rclcpp::create_publisher<std_msgs::msg::String>(node, "~/run",
                                                          rclcpp::QoS(1).transient_local());
   state_ = rclcpp::create_publisher<opspace_msgs::msg::State>(node, "~/state", 10);
-  markers_ = rclcpp::create_publisher<visualization_msgs::msg::MarkerArray>(node, "~/markers", 1);
+  markers_ = rclcpp::create_publisher<drawing::MarkerArray>(node, "~/markers", 1);
+  clearance_ = rclcpp::create_publisher<drawing::MarkerArray>(node, "~/clearance", 1);
   diagnostics_ =
       rclcpp::create_publisher<diagnostic_msgs::msg::DiagnosticArray>(node, "/diagnostics", 1);
   run_->publish(std_msgs::msg::String().set__data(run_header));
@@ -59,9 +62,11 @@ void Outputs::publish(const Row& row, opspace_msgs::msg::State state, const std:
                              .set__header(header(frame))
                              .set__wrench(*row.wrench(column)));
 
-  if (Clock::now() >= next_markers_ && markers_->get_subscription_count() > 0) {
+  task_markers_.advance(row, state);
+  if (Clock::now() >= next_markers_) {
     next_markers_ = Clock::now() + 50ms;
-    markers_->publish(markers(row, state));
+    if (markers_->get_subscription_count() > 0) markers_->publish(task_markers_.draw(row, state));
+    if (clearance_->get_subscription_count() > 0) clearance_->publish(clearance_markers_.draw(row));
   }
   state.tick_time = longest_tick_ = std::max(longest_tick_, state.tick_time);
   if (Clock::now() >= next_diagnosis_ || state.fault != fault_) diagnose(row, state, trouble);

@@ -10,9 +10,10 @@
 #include <std_msgs/msg/string.hpp>
 #include <string>
 #include <vector>
-#include <visualization_msgs/msg/marker_array.hpp>
 
+#include "clearance_markers.hpp"
 #include "row.hpp"
+#include "task_markers.hpp"
 
 namespace opspace_controllers {
 
@@ -24,6 +25,10 @@ class Outputs {
 
   /// `state` comes with what the row does not hold; the rest is filled in.
   void publish(const Row& row, opspace_msgs::msg::State state, const std::string& trouble);
+  /// A request that the law has accepted.
+  void follow(const std::string& request, const std::vector<double>& values) {
+    clearance_markers_.follow(request, values);
+  }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -42,10 +47,12 @@ class Outputs {
   std::string name_;
   Publisher<std_msgs::msg::String> run_;
   Publisher<opspace_msgs::msg::State> state_;
-  Publisher<visualization_msgs::msg::MarkerArray> markers_;
+  Publisher<drawing::MarkerArray> markers_, clearance_;
   Publisher<diagnostic_msgs::msg::DiagnosticArray> diagnostics_;
   std::vector<TaskTopic<geometry_msgs::msg::PoseStamped>> poses_;
   std::vector<TaskTopic<geometry_msgs::msg::WrenchStamped>> wrenches_;
+  TaskMarkers task_markers_;
+  ClearanceMarkers clearance_markers_;
   Clock::time_point next_markers_, next_diagnosis_;
   std::string fault_;
   bool warned_of_rate_ = false;

@@ -82,6 +82,7 @@ void Reporter::drain() {
     } else {
       const auto& name = law_.declarations().requests[kind].name;
       log([&](Bag& bag) { bag.add_request(next_tick_, name, entry_); });
+      outputs_.follow(name, entry_);
     }
   }
 }

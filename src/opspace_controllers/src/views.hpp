@@ -1,17 +1,14 @@
-// The state of a tick as people see it: in rviz and in the diagnostics.
+// The state of a tick as people read it: in ~/state and in the diagnostics.
 #pragma once
 
 #include <diagnostic_msgs/msg/diagnostic_status.hpp>
 #include <opspace_msgs/msg/state.hpp>
-#include <visualization_msgs/msg/marker_array.hpp>
 
 #include "row.hpp"
 
 namespace opspace_controllers {
 
 opspace_msgs::msg::TaskState task_state(const Row& row, const std::string& task);
-/// For each task: the target's axes, an arrow for the force, and the phase or the fault as text.
-visualization_msgs::msg::MarkerArray markers(const Row& row, const opspace_msgs::msg::State& state);
 /// `trouble` is whatever else deserves a warning.
 diagnostic_msgs::msg::DiagnosticStatus diagnosis(const Row& row,
                                                  const opspace_msgs::msg::State& state,

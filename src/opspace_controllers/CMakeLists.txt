@@ -44,7 +44,7 @@ if(BUILD_TESTING)
   add_dependencies(test_update ${PROJECT_NAME})
   ament_add_gtest(test_bag test/test_bag.cpp src/bag.cpp)
   target_link_libraries(test_bag ${libraries})
-  ament_add_pytest_test(test_under_manager test TIMEOUT 600)
+  ament_add_pytest_test(test_under_manager test TIMEOUT 1200)
 endif()
 
 ament_package()

@@ -9,6 +9,7 @@ import opspace
 
 _MOCK = "mock_components/GenericSystem"
 _DRIVE_LINK = "opspace_hardware/DriveLinkSystem"
+_MOVING = ("revolute", "continuous", "prismatic")
 _STATES = ("position", "velocity", "effort")
 _WRENCH = [f"{kind}.{axis}" for kind in ("force", "torque") for axis in "xyz"]
 
@@ -84,7 +85,7 @@ def with_twin_hardware(controller: opspace.Controller, start: Mapping[str, float
 
     rest = _block(tree, "twin_rest", _MOCK)
     for joint in tree.findall("joint"):  # Such as fingers, without which tf would have gaps.
-        name, moves = joint.get("name", ""), joint.get("type") in ("revolute", "prismatic")
+        name, moves = joint.get("name", ""), joint.get("type") in _MOVING
         if moves and joint.find("mimic") is None and name not in (*robot.joints, *offered):
             limit = joint.find("limit")
             ends = (
@@ -176,16 +177,17 @@ def _add_joint(
 
 
 def _add_readings(tree: ET.Element, block: ET.Element, readings: Mapping[str, float]) -> None:
-    """Gives each state interface its value where it is declared, or else in `block`."""
+    """Gives each state interface a value if it has none: where it is declared, or in `block`."""
     for interface, value in readings.items():
         name, _, channel = interface.rpartition("/")
         owner = next((p for p in tree.iterfind("ros2_control/*") if p.get("name") == name), None)
         if owner is None:
             owner = ET.SubElement(block, "sensor", name=name)
-        for state in owner.findall("state_interface"):
-            if state.get("name") == channel:
-                owner.remove(state)
-        _add_state(owner, channel, value)
+        state = next((s for s in owner.iter("state_interface") if s.get("name") == channel), None)
+        if state is None:
+            _add_state(owner, channel, value)
+        elif state.find("param[@name='initial_value']") is None:
+            ET.SubElement(state, "param", name="initial_value").text = repr(float(value))
 
 
 def _text(tree: ET.Element) -> str:

@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 from std_srvs.srv import Trigger
 
+_SIGNALS = signal.SIGINT, signal.SIGTERM
 _interrupt = threading.Event()
 
 
@@ -28,7 +29,7 @@ def interrupted() -> bool:
 @contextmanager
 def ros_started() -> Iterator[None]:
     """From ROS's start to its shutdown. A signal only makes `interrupted` true."""
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _SIGNALS:
         signal.signal(number, lambda *_: _interrupt.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
@@ -47,6 +48,10 @@ def run_program(command: Callable[..., None]) -> None:
     except (OpspaceError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    finally:
+        # Python puts the default handlers back as it exits, and a launch may repeat its signal.
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
 
 
 def handle_waiting(executor: SingleThreadedExecutor, most: int = 100) -> None:

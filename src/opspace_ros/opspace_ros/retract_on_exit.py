@@ -44,7 +44,10 @@ def _loaded(link: RemoteController, name: str) -> bool:
 
 
 def _let_go(connection: Connection) -> None:
-    link = connection.open(timeout=0)
+    try:
+        link = connection.open(timeout=0)
+    except Abort:  # The controller never ran, or is gone.
+        return
     if not any(_loaded(link, name) for name in link.tasks):
         return
     console.print("Retracting before the controller ends.")
@@ -73,8 +76,7 @@ def retract_on_exit(
     try:
         _let_go(connection)
     except Abort as abort:
-        if hasattr(connection, "link"):  # Otherwise it never ran, or is gone.
-            console.print(f"warning: could not retract: {abort}")
+        console.print(f"warning: could not retract: {abort}")
 
 
 def main() -> None:

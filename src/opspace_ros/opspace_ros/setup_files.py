@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
 from opspace.config import Value
 from opspace.text import PathLike
 from opspace.urdf import read_urdf
@@ -14,6 +15,8 @@ from opspace_ros.hardware_blocks import joint_states
 
 CONTROLLER = "opspace_controller"
 BROADCASTER = "joint_state_broadcaster"
+# A `ros2 param dump` has these too.
+_SET_BY_ROS = {"type", "update_rate", "use_sim_time", "qos_overrides"}
 
 
 def with_prefix(config: Mapping[str, Value], urdf: str, prefix: str) -> dict[str, Value]:
@@ -79,6 +82,13 @@ def _names(tree: ET.Element) -> set[str]:
     return {part.get("name", "") for path in ("link", "joint") for part in tree.iterfind(path)}
 
 
+def _ros_value(key: str, value: Any) -> Any:
+    """ROS has no type for an empty list, and its own numbers must be whole."""
+    if key.partition(".")[0] in ("thread_priority", "async_parameters"):
+        return value if isinstance(value, bool | str) else np.array(value, dtype=int).tolist()
+    return [""] if value == [] else value
+
+
 def manager_parameters(controller: opspace.Controller, urdf: str = "") -> dict[str, Any]:
     """The content of one parameter file for controller_manager and its controllers.
 
@@ -91,11 +101,10 @@ def manager_parameters(controller: opspace.Controller, urdf: str = "") -> dict[s
         CONTROLLER: {"type": "opspace_controllers/OperationalSpaceController"},
         BROADCASTER: {"type": "joint_state_broadcaster/JointStateBroadcaster"},
     }
-    # ROS has no type for an empty list. `type` and `update_rate` are set above.
     law = {
-        key: [""] if value == [] else value
+        key: _ros_value(key, value)
         for key, value in controller.config.items()
-        if key not in ("type", "update_rate", "use_sim_time")
+        if key.partition(".")[0] not in _SET_BY_ROS
     }
     divisor = max(1, round(controller.rate / 50))
     broadcaster: dict[str, Any] = {"update_rate": round(controller.rate / divisor)}

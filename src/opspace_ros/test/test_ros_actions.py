@@ -316,7 +316,7 @@ class ScriptedController:
 
 def test_trouble_with_the_controller_is_the_cause():
     with closing(Session()) as session:
-        session.start(
+        server = session.start(
             "opspace_ros.move_to_pose_server", parameters=["state_timeout:=0.3", "lease:=7"]
         )
 
@@ -348,3 +348,9 @@ def test_trouble_with_the_controller_is_the_cause():
         controller.refuses, controller.deaf = False, True
         result = move().finish()
         assert result.cause == "no_controller" and "does not answer" in result.message
+
+        session.processes.remove(server)  # It exits cleanly, however often it is told to.
+        session.until(
+            lambda: server.poll() is not None, repeat=lambda: server.send_signal(signal.SIGINT)
+        )
+        assert server.returncode == 0

@@ -82,6 +82,12 @@ def test_the_manager_runs_at_the_configured_rate():
         setup_files.manager_parameters(controller(urdf(), rate=833.3))
 
 
+def test_what_ros_adds_to_a_dump_goes_back_in_its_own_type_or_not_at_all():
+    dumped = controller(urdf(), thread_priority=-100, **{"qos_overrides./tf.subscription.depth": 5})
+    law = setup_files.manager_parameters(dumped)["/**/opspace_controller"]["ros__parameters"]
+    assert repr(law["thread_priority"]) == "-100" and not [key for key in law if "qos" in key]
+
+
 def test_the_broadcaster_is_told_its_joints_and_only_states_that_all_have():
     def broadcaster(text):
         made = setup_files.manager_parameters(controller(urdf()), text)

@@ -57,4 +57,5 @@ def _marker(shape: Shape) -> Marker:
     marker.scale.x, marker.scale.y, marker.scale.z = scale.tolist()
     color = marker.color
     color.r, color.g, color.b, color.a = np.array(shape.color, dtype=float).tolist()
+    color.a = min(color.a, 0.6)  # The force arrow and the path lie in or on a surface.
     return marker

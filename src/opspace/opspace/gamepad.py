@@ -44,7 +44,7 @@ class Gamepad:
             raise ArgumentError("a stick's reading is not finite")
         return [scale * self._shaped(tilt) for scale, tilt in zip(self.scales, tilts, strict=True)]
 
-    wrench = read
+    wrench = read  # Its name in release 0.1.
 
     def _shaped(self, tilt: float) -> float:
         beyond = max(min(abs(tilt), 1.0) - self.dead_zone, 0.0)

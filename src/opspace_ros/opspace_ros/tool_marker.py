@@ -24,7 +24,7 @@ except ImportError:  # PyPI's ROS wheels lack it.
     InteractiveMarkerServer = None
 
 _NAME = "tool"
-_PERIOD = 0.05  # s between updates of the marker
+_PERIOD = 0.1  # s between updates of the marker. A slow rviz loses track of more frequent ones.
 
 
 def _marker(pose: Any, size: float) -> Any:

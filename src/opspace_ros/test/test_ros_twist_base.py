@@ -32,9 +32,11 @@ from rclpy.parameter import Parameter
 from rclpy.time import Time
 from ros_harness import CONTROLLER, Session, require_ros2_control
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import String
 from test_ros_hardware import Manager
+from test_ros_neighbours import cloud_message
+from visualization_msgs.msg import MarkerArray
 
 import opspace
 
@@ -69,11 +71,13 @@ def description(folder, arguments):
 class Mobile(Manager):
     """Time passes whenever the session waits."""
 
-    def __init__(self, folder, kind, stamped=False, topic="base/cmd_vel"):
+    def __init__(self, folder, kind, stamped=False, topic="base/cmd_vel", avoids=False):
         require_ros2_control("opspace_controllers", "opspace_hardware")
         super().__init__()
         node, self.base = self.node, LaggingBase(kind, 1 / RATE)
         urdf = description(folder, f'kind="{kind}" stamped="{stamped}" cmd_vel="{topic}"')
+        if avoids:
+            urdf = opspace.Robot(urdf).with_collision_shapes().urdf
         self.robot, self.commands, self.report = opspace.Robot(urdf), [], None
         self.joints, self.silent, self.driven = JointState(), False, False
         self._clock = node.create_publisher(Clock, "clock", 1)
@@ -100,6 +104,8 @@ class Mobile(Manager):
                 "posture": {"type": "posture"},
             },
         }
+        if avoids:
+            nodes[CONTROLLER]["collision"] = {"self": False}
         file = folder / "parameters.yaml"
         file.write_text(yaml.dump({f"/**/{k}": {"ros__parameters": v} for k, v in nodes.items()}))
         program = f"{get_package_prefix('controller_manager')}/lib/controller_manager"
@@ -248,6 +254,29 @@ def test_both_modes_and_every_stop(tmp_path, kind, stamped):
             mobile.commands.clear()
             stop()
             mobile.until(mobile.stands)
+
+
+def test_a_wall_in_a_point_cloud_stops_a_base_that_carries_its_arm(tmp_path):
+    with closing(Mobile(tmp_path, "differential", avoids=True)) as mobile:
+        mobile.start("opspace_ros.cloud_obstacles", parameters=["timeout:=10"])
+        mobile.load()
+        mobile.set_mode("carry")
+        mobile.activate()
+        ahead, tool = turned(mobile.base.pose[2], [1, 0, 0]), mobile.drive(0.01, [0, 0, 0])[0, 0]
+        across, up = np.mgrid[-0.5:0.5:0.02, -0.4:0.6:0.02].reshape(2, -1, 1)
+        wall = tool + 0.6 * ahead + across * np.cross([0, 0, 1], ahead) + up * [0, 0, 1]
+        camera, seen = mobile.node.create_publisher(PointCloud2, "points", 1), []
+        mobile.node.create_subscription(MarkerArray, f"{CONTROLLER}/obstacles", seen.append, 1)
+
+        def look(velocity):
+            camera.publish(cloud_message(wall, "", mobile.joints.header.stamp))
+            return mobile.drive(0.1, velocity)
+
+        mobile.until(lambda: len(seen) > 1, repeat=lambda: look([0, 0, 0]))
+        path, on_base = np.concatenate([look([0.3, 0, 0]) for _ in range(35)], axis=1)
+        gap = (wall[0] - path) @ ahead
+        print(f"gap {gap.min():.3f} m, carried {spread(on_base):.4f} m")
+        assert gap.min() > 0.04 and gap[-1] < 0.25 and spread(on_base) < 0.03
 
 
 def test_a_loop_through_the_controller_is_refused(tmp_path, capfd):

@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation, Slerp
 
 from opspace.errors import OpspaceError
-from opspace.sequence import Link, Status, Steps
+from opspace.sequence import Link, MotionClock, Status, Steps
 
 Array = NDArray[np.float64]
 LONGEST = 1200.0
@@ -147,9 +147,12 @@ def raster(
 
 
 def follow(link: Link, task: str, path: Path, stage: str = "follow") -> Steps:
-    """Stream a path to a task, with its speed and acceleration as feed-forward."""
-    tool, start = link.task(task), link.time
-    while (elapsed := link.time - start) < path.duration:
+    """Stream a path to a task, with its speed and acceleration as feed-forward.
+
+    It slows down and waits with an arm that is slowed or paused.
+    """
+    tool, clock = link.task(task), MotionClock(link)
+    while (elapsed := clock.read()) < path.duration:
         tool.set_pose(*path.at(elapsed))
         yield Status(stage, elapsed / path.duration)
     tool.set_pose(*path.at(path.duration)[:2])

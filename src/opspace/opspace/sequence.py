@@ -164,6 +164,23 @@ def relayed(
             thrown = abort
 
 
+class MotionClock:
+    """The time since it was made, as the robot's references count it: it stops in a pause."""
+
+    def __init__(self, link: Link) -> None:
+        self._link, self._last, self._time = link, link.time, 0.0
+
+    def read(self) -> float:
+        """Call it in every step."""
+        try:
+            scaling = float(self._link.signal("speed_scaling")[0])
+        except (ArgumentError, AttributeError, KeyError):  # This link cannot tell.
+            scaling = 1.0
+        last, self._last = self._last, self._link.time
+        self._time += scaling * (self._last - last)
+        return self._time
+
+
 def wait(link: Link, duration: float, stage: str) -> Steps:
     """Do nothing for `duration` seconds."""
     start = link.time
@@ -216,16 +233,16 @@ def move_to_pose(
 
     tool.set_pose(position, quaternion)
     first = nearest = remaining()
-    start = improved = link.time
+    start, clock, improved = link.time, MotionClock(link), 0.0
     blocker = None
     try:
         while (now := remaining()) > 1 or link.time - start < LATENCY or not tool.settled:
             # It is kept, since a task that is also at a limit gives up, and then is free.
-            if link.time - improved > LATENCY:
+            if (time := clock.read()) - improved > LATENCY:
                 blocker = blocking(link) or blocker
             if now < nearest - 0.2:
-                nearest, improved, blocker = now, link.time, None
-            elif link.time - improved > 3.0:
+                nearest, improved, blocker = now, time, None
+            elif time - improved > 3.0:
                 if now <= 1:
                     return
                 distance, angle = pose_error(tool.pose, position, quaternion)

@@ -20,6 +20,7 @@ EffortDrive::EffortDrive(const Setup& setup, const JointVector& motor_inertia,
 
 void EffortDrive::reset(const State& state, const JointVector* effort, bool keep, Command& command,
                         Applied& applied) {
+  limiter_.gravity().reset(state, keep);
   limiter_.reset(state, keep ? &command.effort : effort, applied.effort);
   if (!keep) observer_.reset();
   applied.breakaway.setZero();
@@ -91,6 +92,7 @@ void EffortDrive::constrain(const State& state, const Intent& intent, Bounds& bo
 
 void EffortDrive::command(const State& state, const Intent& intent, const JointVector& acceleration,
                           Command& wanted) {
+  wanted.fault = limiter_.gravity().check(state);
   JointVector modelled;
   multiply(state.dynamics.inertia(), acceleration, modelled);
   wanted.effort = modelled += load_;

@@ -4,10 +4,7 @@ namespace opspace {
 
 void EffortLimiter::declare(const Setup& setup) {
   settings_ = &setup.settings;
-  hardware_adds_gravity_ =
-      setup.flag("hardware_adds_gravity", false,
-                 "The drives hold the arm up themselves, as a Franka's do, so commands leave "
-                 "gravity out.");
+  gravity_.declare(setup);
   const Setup limits = setup.section("limits");
   rate_limit_ = (2.5 * settings_->effort_limit).cwiseMax(1000);
   limits.numbers("effort_rate", rate_limit_, kPositive, "N m/s or N/s",
@@ -20,13 +17,12 @@ void EffortLimiter::declare(const Setup& setup) {
 
 void EffortLimiter::reset(const State& state, const JointVector* command, JointVector& applied) {
   const JointVector& gravity = state.dynamics.gravity_effort();
-  applied = JointVector::Zero(gravity.size());
+  gravity_.effort(state, applied);
   backlog_ = saturated_ = 0;
   for (const int i : settings_->arm_joints) {
-    const double added = hardware_adds_gravity_ ? gravity[i] - state.payload_effort[i] : 0;
     const double limit = settings_->effort_limit[i];
-    command_[i] = std::clamp(command ? (*command)[i] : gravity[i] - added, -limit, limit);
-    applied[i] = command_[i] + added;
+    command_[i] = std::clamp(command ? (*command)[i] : gravity[i] - applied[i], -limit, limit);
+    applied[i] += command_[i];
   }
 }
 
@@ -49,11 +45,10 @@ void EffortLimiter::apply(const State& state, JointVector& wanted, JointVector& 
   // The step is that of the configured period, so that a late tick cannot jump.
   const double period = 0.999 / settings_->rate;
   fraction = 1;
+  gravity_.effort(state, applied);
   for (const int i : joints) {
-    const double added =
-        hardware_adds_gravity_ ? state.dynamics.gravity_effort()[i] - state.payload_effort[i] : 0;
-    applied[i] = added;
-    wanted[i] = std::clamp(std::clamp(wanted[i], -limit[i], limit[i]) - added, -limit[i], limit[i]);
+    wanted[i] =
+        std::clamp(std::clamp(wanted[i], -limit[i], limit[i]) - applied[i], -limit[i], limit[i]);
     const double step = std::abs(wanted[i] - command_[i]), allowed = rate_limit_[i] * period;
     if (step * fraction > allowed) fraction = allowed / step;
   }

@@ -1,8 +1,7 @@
 // The last limits of an effort drive: efforts are bounded, and change at a bounded rate.
 #pragma once
 
-#include "opspace/setup.hpp"
-#include "opspace/state.hpp"
+#include "drive/hardware_gravity.hpp"
 
 namespace opspace {
 
@@ -14,13 +13,14 @@ class EffortLimiter {
   void reset(const State& state, const JointVector* command, JointVector& applied);
   /// Turns `effort`, which is finite and includes gravity, into what to send.
   void apply(const State& state, JointVector& effort, JointVector& applied);
+  HardwareGravity& gravity() { return gravity_; }
   const JointVector& rate_limit() const { return rate_limit_; }
   /// How long the rate limit would take to reach the last wanted effort, in seconds.
   double backlog() const { return backlog_; }
 
  private:
   const Settings* settings_ = nullptr;
-  bool hardware_adds_gravity_ = false;
+  HardwareGravity gravity_;
   JointVector rate_limit_, command_;
   double saturated_ = 0, backlog_ = 0;
 };

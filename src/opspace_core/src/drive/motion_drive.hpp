@@ -2,6 +2,7 @@
 #pragma once
 
 #include "drive/arm_drive.hpp"
+#include "drive/motion_limiter.hpp"
 #include "limits/joint_range.hpp"
 
 namespace opspace {
@@ -23,6 +24,9 @@ class MotionDrive final : public ArmDrive {
   void send(const State& state, Command& command, Applied& applied) override;
 
  private:
+  double period(const State& state) const;
+  double corrected_velocity(const State& state, int joint, double position) const;
+  double velocity_in_range(const State& state, int joint, double wanted, double sent);
   void take_over(const State& state, const JointVector& handed, Applied& applied) const;
 
   const Settings& settings_;
@@ -30,7 +34,9 @@ class MotionDrive final : public ArmDrive {
   bool corrects_drift_;
   int fault_ = 0;
   double max_error_ = 0.2;
-  JointVector max_acceleration_;
+  MotionLimiter limiter_;
+  JointVector velocity_, acceleration_, sent_acceleration_;
+  JointVector end_position_;  // Where the velocities that were sent will leave the joints.
   double dead_band_ = 0;
 };
 

@@ -36,6 +36,7 @@ Estimator::Estimator(const Setup& setup)
   clock_.declare(setup);
   notch_.declare(setup);
   lag_.declare(setup);
+  pace_.emplace(setup, state);
   external_.declare(setup);
   if (setup.has("apparent_gravity")) gravity_.emplace(setup.section("apparent_gravity"));
   residual_.emplace(setup, state.dynamics.motor_inertia);
@@ -83,6 +84,7 @@ const State& Estimator::reset(const JointVector& q, const JointVector& v, bool k
   if (bump_) bump_->reset();
   if (!keep) lag_.reset();
   state_.lag = lag_.lag();
+  pace_->reset(state_, keep);
   external_.reset(state_);
   if (gravity_) state_.gravity = gravity_->reset(keep);
   for (ForceSensor& sensor : state_.force_sensors) sensor.reset();
@@ -102,8 +104,6 @@ const State& Estimator::update(const Sensors& readings, const Applied& applied,
   state_.readings = readings;
   state_.period = clock_.period(readings.period);
   state_.time += state_.period;
-  state_.speed_scaling =
-      std::isnan(readings.speed_scaling) ? 1 : std::clamp(readings.speed_scaling, 0.0, 1.0);
   state_.acceleration = applied.acceleration;
   state_.last_effort = applied.effort;
   state_.readable = plausible(readings);
@@ -114,11 +114,17 @@ const State& Estimator::update(const Sensors& readings, const Applied& applied,
     state_.measured_q = state_.q;
     state_.measured_v = state_.v;
     notch_.apply(state_.v, settings_.arm_joints, state_.period);
-    lag_.update(state_, applied, settings_.arm_joints);
+    state_.fault = pace_->update(state_, applied, intent);
+    if (pace_->disturbed())
+      lag_.hold(state_, applied);
+    else
+      lag_.update(state_, applied, settings_.arm_joints);
     state_.lag = lag_.lag();
     follow_commands(applied);
     watch_motion(applied);
-    if (gravity_) state_.fault = gravity_->update(readings, state_.period, state_.gravity);
+    if (gravity_)
+      if (const int fault = gravity_->update(readings, state_.period, state_.gravity))
+        state_.fault = fault;
     update_dynamics();
     external_.update(state_, applied, settings_.arm_joints);
     read_force_sensors(intent.sensors_used);

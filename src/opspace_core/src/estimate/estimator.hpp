@@ -9,6 +9,7 @@
 #include "estimate/external_effort.hpp"
 #include "estimate/joint_readings.hpp"
 #include "estimate/lag.hpp"
+#include "estimate/pace.hpp"
 #include "estimate/residual.hpp"
 #include "estimate/velocity_notch.hpp"
 #include "opspace/task.hpp"
@@ -66,6 +67,7 @@ class Estimator {
   VelocityNotch notch_;
   std::optional<Bump> bump_;
   LagEstimator lag_;
+  std::optional<Pace> pace_;
   ExternalEffort external_;
   Payload payload_;
   int payload_frame_ = -1;

@@ -52,6 +52,10 @@ void ForceSensor::declare(const Setup& setup, bool estimated) {
   setup.numbers("tool_center", tool_center_, kAny, "m", "Its centre of mass, in `frame`.");
   setup.numbers("bias", bias_, kAny, "N, N m", "Removed from the readings. A tare replaces it.");
   setup.number("cutoff", cutoff_, kPositive, "Hz", "Cutoff of the first-order low-pass filter.");
+  setup.number(
+      "delay", source_lag_, {0, 1}, "s",
+      "By how much the driver's own filter delays the readings. The force law allows for it.",
+      Change::kFixed);
   double notch = 0, notch_width = 20;
   setup.number("notch", notch, {0, 0.45 * rate}, "Hz", "A vibration to filter out; 0 for none.",
                Change::kFixed);

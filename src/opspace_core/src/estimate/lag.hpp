@@ -27,16 +27,25 @@ class LagEstimator {
   void reset() {
     mean_gap_ = speed_ = mean_speed_ = gap_.setZero();
     product_ = square_ = 0;
-    lag_ = stated_;
+    lag_ = recent_ = earlier_ = stated_;
   }
 
   double lag() const { return lag_; }
 
+  /// In the place of `update`, while something holds the arm back. That has taken a moment to show,
+  /// so it returns to an earlier estimate. Call it until the arm is at rest.
+  void hold(const State& state, const Applied& applied) {
+    mean_gap_ = gap_ = applied.sent_position - state.measured_q;
+    mean_speed_ = speed_.setZero();
+    lag_ = recent_ = earlier_;
+    product_ = (lag_ - state.period) * (square_ + kPrior) - kPrior * (stated_ - state.period);
+  }
+
   void update(const State& state, const Applied& applied, const std::vector<int>& joints) {
     constexpr double kFast = 8, kSlow = 0.5;  // rad/s: the band.
-    constexpr double kPrior = 1e-6;           // rad²/s: the motion that weighs as much as `lag`.
     constexpr double kMemory = 1e-2;          // rad²/s: the motion after which the past fades.
     constexpr double kLongest = 0.5;          // s
+    constexpr double kNoticing = 0.3;         // s
     if (!applied.commands_motion || applied.in_fault) return;
     const double fast = smoothing(kFast, state.period), slow = smoothing(kSlow, state.period);
     double product = 0, square = 0;
@@ -57,10 +66,17 @@ class LagEstimator {
     lag_ = std::clamp((product_ + kPrior * (stated_ - state.period)) / (square_ + kPrior), 0.0,
                       kLongest) +
            state.period;
+    if ((age_ += state.period) < kNoticing) return;
+    earlier_ = recent_;
+    recent_ = lag_;
+    age_ = 0;
   }
 
  private:
+  static constexpr double kPrior = 1e-6;  // rad²/s: the motion that weighs as much as `lag`.
+
   double stated_ = 0, lag_ = 0, product_ = 0, square_ = 0;
+  double recent_ = 0, earlier_ = 0, age_ = 0;
   JointVector gap_, mean_gap_, speed_, mean_speed_;
 };
 

@@ -17,6 +17,14 @@ Limits::Limits(const Setup& setup, int further)
       units_(joint_units(model_, settings_, true)),
       gain_(std::min(60.0, settings_.rate / 6)),
       constraints_(model_.size(), model_.size() + kBaseRows, further) {
+  const Setup limits = setup.section("limits");
+  deceleration_ = model_.joint_property("deceleration_limit", 0);
+  speed_offset_ = model_.joint_property("velocity_offset", 0);
+  limits.numbers("deceleration", deceleration_, kNonNegative, "rad/s²",
+                 "For an arm whose speed limit falls toward each end of a range, as an FR3's does: "
+                 "it is √(2 `deceleration` distance) less `speed_offset`. 0 for none. The default "
+                 "is the URDF's <position_based_velocity_limits>.");
+  limits.numbers("speed_offset", speed_offset_, kNonNegative, "rad/s", "See `deceleration`.");
   ability_.braking.setZero(model_.size());
   setup.remember(speed_fraction_);
 }
@@ -60,6 +68,13 @@ void Limits::adapt_speed_fraction(const State& state) {
       std::clamp(speed_fraction_ + gain_ / 2 * state.period * spare, 0.0, kSpeedFraction);
 }
 
+// The speed that is allowed at this distance from the end of a range, with a reserve for tracking.
+double Limits::curve(int joint, double room) const {
+  constexpr double kFraction = 0.85;
+  const double speed = std::sqrt(2 * deceleration_[joint] * std::max(room, 0.0));
+  return kFraction * std::max(speed - speed_offset_[joint], 0.0);
+}
+
 void Limits::bound_arm(const State& state, const DriveAbility& ability) {
   const double gain = 1 / std::max(1 / gain_, ability.response_time);
   Bounds& bounds = constraints_.arm;
@@ -69,8 +84,13 @@ void Limits::bound_arm(const State& state, const DriveAbility& ability) {
     const double braking = ability.braking[i];
     if (std::abs(state.v[i]) > stopping_time * braking)
       stopping_time = std::abs(state.v[i]) / braking;
-    const JointRange::Speeds speeds = range_.speeds(
+    JointRange::Speeds speeds = range_.speeds(
         i, state.q[i], {speed_fraction_ * settings_.velocity_limit[i], braking / 2, gain / 4});
+    if (deceleration_[i] > 0) {  // Where the joint will be once this bound has taken effect.
+      const double ahead = state.q[i] + state.v[i] / gain;
+      speeds.lowest = std::max(speeds.lowest, -curve(i, ahead - settings_.lower[i]));
+      speeds.highest = std::min(speeds.highest, curve(i, settings_.upper[i] - ahead));
+    }
     bounds.lower[i] = std::min(gain * (speeds.lowest - state.v[i]), braking);
     bounds.upper[i] = std::max(gain * (speeds.highest - state.v[i]), -braking);
   }

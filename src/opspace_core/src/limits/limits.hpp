@@ -25,6 +25,7 @@ class Limits {
   static constexpr double kSpeedFraction = 0.95;  // Of a limit, to leave room for tracking error.
 
   void adapt_speed_fraction(const State& state);
+  double curve(int joint, double room) const;
   void bound_arm(const State& state, const DriveAbility& ability);
   void constrain_drive(const State& state, const Intent& intent, ArmDrive& drive, double urgency);
   void bound_whole(const State& state, const WeakDirection& weakest);
@@ -36,7 +37,7 @@ class Limits {
   const Model& model_;
   const Settings& settings_;
   JointRange range_;
-  JointVector units_;
+  JointVector units_, deceleration_, speed_offset_;
   double gain_, speed_fraction_ = kSpeedFraction;
   DriveAbility ability_;
   Constraints constraints_;

@@ -141,8 +141,12 @@ const Intent& TaskStack::advance(const State& state, int fault) {
   carriage_.advance(state);
   if (!holding_) hold_.retreat().watch(state);
   if (fault != 0 && !holding_) start_hold(state, fault);  // From the last tick's intent.
-  clear_intent(fault);
   for (const auto& task : tasks_) task->observe(state);
+  // The drive holds a paused arm's commands, so a task that went on would only wind up.
+  waiting_ =
+      state.paused && fault == 0 && !settings_.takes_efforts() && settings_.base_joints.empty();
+  if (waiting_) return intent_;
+  clear_intent(fault);
   if (fault == 0) {
     steer_base(state);
     if (following()) follow(state);
@@ -162,6 +166,7 @@ const Intent& TaskStack::advance(const State& state, int fault) {
 }
 
 void TaskStack::conclude(const std::vector<Outcome>& outcomes) {
+  if (waiting_) return;
   follower_->outcome_.limited = outcomes.front().limited;
   if (following()) return;
   for (std::size_t i = 0; i < tasks_.size(); ++i) {

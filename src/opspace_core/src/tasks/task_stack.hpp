@@ -22,12 +22,13 @@ class TaskStack {
   void conclude(const std::vector<Outcome>& outcomes);
 
   // For the solver.
-  int count() const { return holding_ || following() ? 1 : static_cast<int>(tasks_.size()); }
+  int count() const { return holding() || following() ? 1 : static_cast<int>(tasks_.size()); }
   void demand(int index, Hierarchy& hierarchy) const {
+    if (waiting_) return hierarchy.fill(JointVector::Zero(intent_.contact.size()));
     if (holding_) return hold_.demand(hierarchy);
     following() ? follower_->demand(hierarchy) : tasks_[index]->demand(hierarchy);
   }
-  bool holding() const { return holding_; }
+  bool holding() const { return holding_ || waiting_; }
 
   /// Whether a joint trajectory has taken the place of the tasks.
   bool following() const { return follower_->active(); }
@@ -50,6 +51,7 @@ class TaskStack {
   Hold hold_;
   std::optional<JointFollower> follower_;
   bool holding_ = false;
+  bool waiting_ = false;  // In this tick, for an arm that is paused.
   int limit_fault_ = 0;
   Intent intent_;
   Stream<Vector3> base_velocity_{3};

@@ -21,13 +21,15 @@ CHANGES = {
     "contact_lost": "Keep the path on the surface, slide more slowly, or raise `lost_distance`.",
     "following_error": "Check that the drive is enabled, runs at full speed and is not blocked. If "
     "it only lags, slow the motion or raise `limits.following_error`, or a guided task's "
-    "`max_error`.",
+    "`max_error`. If it pauses, pass on its `speed_scaling` or raise `limits.max_pause`.",
     "force_limit": "Lower `approach_speed`, and tare before the approach. Raise the sensor's "
     "`max_force` or `max_moment` only if the tool and the work can take more.",
     "force_runaway": "Check the sensor's sign, `force_sensor.frame` and the tool's mass, and tare "
     "out of contact. Remove any force gains that the configuration sets.",
     "force_sensor_stale": "Check the sensor's connection. For a slow one, raise its `timeout`.",
     "grasp_lost": "Squeeze harder, accelerate less, or raise `max_slip` if the grasps are soft.",
+    "gravity_setting": "Change `hardware_adds_gravity`. If it is right, look for a load or a push "
+    "as large as the arm's own weight at the start, and check `gravity` and the payload.",
     "joint_range": "Check the URDF's limits and the encoder's zero, and that "
     "`hardware_adds_gravity` and the payload are right.",
     "joint_readings": "Check the connection to the drives, and that they report before activation.",

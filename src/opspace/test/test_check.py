@@ -16,6 +16,8 @@ UR5 = ROBOTS / "ur_description/urdf/ur5_robot.urdf"
 PANDA = ROBOTS / "panda_description/urdf/panda.urdf"
 START = [0, -1.2, 1.6, -2.0, -1.5, 0]
 CONFIG = {
+    "rate": 500,
+    "hardware_adds_gravity": True,
     "tasks": ["tool", "posture"],
     "tool.type": "motion_force",
     "tool.frame": "tool0",
@@ -137,7 +139,10 @@ def test_a_package_is_found_anywhere_in_the_workspace(tmp_path):
 
 
 def test_the_managers_rate_must_be_the_controllers(tmp_path):
-    nodes = {"controller_manager": {"update_rate": 500}, "opspace_controller": CONFIG}
+    nodes = {
+        "controller_manager": {"update_rate": 500},
+        "opspace_controller": CONFIG | {"rate": 1000},
+    }
     wrapped = {node: {"ros__parameters": keys} for node, keys in nodes.items()}
     (tmp_path / "c.yaml").write_text(yaml.safe_dump(wrapped))
     first = check(UR5, tmp_path / "c.yaml", start=START)[0]

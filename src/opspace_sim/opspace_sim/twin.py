@@ -1,11 +1,13 @@
 """The numbers of a geared arm and its drive, and one seed's draw of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from opspace.presets import Wrench, marked, preset_of
+from opspace.tree import Tree
 
 from opspace_sim.errors import SimulationError, unknown
 from opspace_sim.world import World
@@ -56,6 +58,12 @@ class Twin:
     """Whether each joint measures the torque on its link."""
     differential: bool = False
     """Whether its base cannot move sideways, even if the description does not say so."""
+    upright: bool = False
+    """Whether the gravity that it adds is that of an upright mount."""
+    wraps: bool = False
+    """Whether continuous joints are reported within ±π."""
+    wrench: Wrench | None = None
+    """What its driver reports in the place of the first force sensor."""
 
     def __post_init__(self) -> None:
         if self.drive not in ("effort", *_LAGS):
@@ -70,7 +78,26 @@ class Twin:
 
     @classmethod
     def of(cls, robot: "Robot", config: Mapping[str, Any]) -> "Twin":
-        """A twin of any arm, around its `<opspace>` figures and its controller's flat `config`."""
+        """A twin of any arm, around its `<opspace>` figures and its controller's flat `config`.
+
+        If the description names a preset, the twin does what that maker's driver does.
+        """
+        twin, tree = cls._plain(robot, config), Tree(robot.urdf)
+        arm = [joint for joint in robot.joints if joint not in robot.base_joints]
+        if not marked(tree, "preset") or (preset := preset_of(tree, arm)) is None:
+            return twin
+        takes_efforts = twin.drive == "effort"
+        return replace(
+            twin,
+            lag=twin.lag if takes_efforts else max(twin.lag, preset.get("lag", 0) - twin.delay),
+            adds_gravity=takes_efforts and preset.get("adds_gravity", twin.adds_gravity),
+            upright=takes_efforts and preset.get("upright", False),
+            wraps=preset.get("wrapped", False),
+            wrench=preset.wrench if marked(tree, "wrench") else None,
+        )
+
+    @classmethod
+    def _plain(cls, robot: "Robot", config: Mapping[str, Any]) -> "Twin":
         drive, rate = config.get("drive", "effort"), config.get("rate", 1000.0)
         differential = config.get("base.kind") == "differential"
         if drive in _LAGS:

@@ -9,6 +9,7 @@ import mujoco
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opspace_sim.driver import as_reported, upright_copy
 from opspace_sim.drives import on_differential_base
 from opspace_sim.plant import BRAKE, Array, Plant, fast_index
 from opspace_sim.surface import ElasticSurface
@@ -67,6 +68,9 @@ class TwinPlant(Plant):
     ) -> None:
         self.twin = twin
         parts = on_differential_base(robot, parts) if twin.differential else list(parts)
+        parts = [as_reported(part, twin) for part in parts]
+        self._upright = upright_copy(robot) if twin.upright and twin.adds_gravity else None
+        self._wraps = twin.wraps & np.isinf(robot.upper) & ~np.isin(robot.joints, robot.base_joints)
         self.draw = Draw(twin, World(robot, seed, scales or {}))
         self._elastic = twin.drive == "effort"
         super().__init__(
@@ -98,6 +102,11 @@ class TwinPlant(Plant):
             self.command_base(base_velocity)
         model, data, queue = self.model, self.data, self._commands
         sent = np.array(command, dtype=float)
+        if self._upright:  # MuJoCo adds the true gravity.
+            sent += self._upright.gravity_effort(self.q) - self.robot.gravity_effort(self.q)
+        if self.twin.wraps:  # The encoders count on, and a command is taken for the nearest turn.
+            self.q = self._turned(self.q, self.true_q)
+            sent = self._turned(sent, self.q) if self.drive == "position" else sent
         for _ in self._substeps:
             queue.append(sent)
             self._motors[:] = queue.popleft()
@@ -115,6 +124,11 @@ class TwinPlant(Plant):
             mujoco.mj_step2(model, data)
             self._record()
         self._sense()
+        if self.twin.wraps:
+            self.q = self._turned(self.q, 0 * self.q)
+
+    def _turned(self, angles: Array, near: Array) -> Array:
+        return angles + self._wraps * 2 * np.pi * np.round((near - angles) / (2 * np.pi))
 
     def _add_drive(self, index: int, motor_inertia: float) -> None:
         if not self._arm[index]:

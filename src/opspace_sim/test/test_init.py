@@ -81,7 +81,8 @@ def assert_pressed(out, code, printed):
 @pytest.mark.parametrize("arm", ARMS)
 def test_an_arm_reaches_and_presses(arm, tmp_path, capsys):
     urdf, frame, joints = ARMS[arm]
-    code, printed = init(urdf, frame, tmp_path), capsys.readouterr().out
+    options = ["--drive=effort"] * (arm == "ur5")
+    code, printed = init(urdf, frame, tmp_path, *options), capsys.readouterr().out
     assert_pressed(tmp_path, code, printed)
     assert code == 0, printed
     assert re.search(r"largest excess is [23]\d mm", printed)
@@ -125,7 +126,11 @@ def test_a_small_arm_that_states_its_friction_passes(tmp_path, capsys):
 
 
 def test_a_base_is_added_on_request(tmp_path, capsys):
-    assert_pressed(tmp_path, init(UR5, "tool0", tmp_path, "--mobile"), capsys.readouterr().out)
+    assert_pressed(
+        tmp_path,
+        init(UR5, "tool0", tmp_path, "--mobile", "--drive=effort"),
+        capsys.readouterr().out,
+    )
     _, joints = Log(tmp_path / "trial").runs[0].read("true.joints")
     assert np.linalg.norm(joints[-1, :2]) > 0.4
 
@@ -171,7 +176,8 @@ def test_a_heavy_arm_with_a_malformed_shape_and_then_on_a_wall(tmp_path, capfd):
     assert 'size="0.01"' in heavy
     heavy = heavy.replace('friction="0.0"', 'friction="5.0"')  # The guess would be 300 N m.
     (tmp_path / "arm.urdf").write_text(heavy)
-    code, (printed, errors) = init(tmp_path / "arm.urdf", "tool0", tmp_path), capfd.readouterr()
+    code = init(tmp_path / "arm.urdf", "tool0", tmp_path, "--drive=effort")
+    printed, errors = capfd.readouterr()
     result = json.loads((tmp_path / "trial/metrics.json").read_text())
     assert result["metrics"]["position_error"]["value"] < 0.002
     # Two tonnes do not hold 10 N, and the verdict must not hide that.
@@ -290,7 +296,6 @@ def test_an_arm_of_short_ranges_neither_reaches_into_the_surface_nor_slides_into
 def test_the_drive_and_rate_can_be_named(tmp_path):
     _, config, _ = written(tmp_path, UR5.read_text(), "tool0", drive="position", rate=125)
     assert (config["drive"], config["rate"], config["tool.bandwidth"]) == ("position", 125, 12.5)
-    assert not config["hardware_adds_gravity"]
     assert '<command_interface name="position"/>' in (tmp_path / "ros2_control.xacro").read_text()
 
 
@@ -300,7 +305,13 @@ def test_the_drive_and_rate_can_be_named(tmp_path):
         ("fr3", 7, "franka"),
         ("my_UR10e", 6, "ur10"),
         ("ur5e", 6, "ur"),
+        ("ur5 shoulder_pan_joint speed_scaling", 6, "ur-cb3"),
+        ("ur5e shoulder_pan_joint speed_scaling", 6, "ur"),
         ("iiwa14", 7, "iiwa14"),
+        ("med7", 7, "iiwa"),
+        ("cell left_fr3_joint1", 7, "franka"),
+        ("arm joint_1 kortex_driver/KortexMultiInterfaceHardware", 6, "gen3"),
+        ("abb_irb2400", 6, "position"),
         ("four_bar", 6, None),
         ("transfer", 7, None),
         ("panda", 8, None),
@@ -309,8 +320,8 @@ def test_the_drive_and_rate_can_be_named(tmp_path):
 def test_a_preset_is_recognised_by_name_and_joints(robot, joints, preset):
     found = find_preset(None, robot, joints)
     assert (found and found.name) == preset
-    for figure in found.figures.values() if found else ():
-        assert figure.source and np.shape(figure.value) in ((), (joints,))
+    for name, figure in found.figures.items() if found else ():
+        assert figure.source and (name == "drives" or np.shape(figure.value) in ((), (joints,)))
 
 
 def test_the_tool_presses_along_its_own_outward_axis():
@@ -337,13 +348,14 @@ def test_nothing_is_overwritten(tmp_path, capsys):
         ("tool0", ["--start", "0,0,90,0,0,0"], ("", ""), "within the ranges"),
         ("tool0", ["--preset", "kuka"], ("", ""), "unknown preset 'kuka'"),
         ("tool0", ["--preset", "franka"], ("", ""), "is for 7 joints"),
+        ("tool0", ["--sensor", "ee_link"], ("", ""), "--sensor must name"),
         ("tool0", ["--drive", "torque"], ("", ""), "unknown drive"),
         ("tool0", ["--rate", "nan"], ("", ""), "--rate must be"),
         ("tool0", ["--srdf", "gone.srdf"], ("", ""), "cannot read gone.srdf"),
         ("tool0", ["--srdf", str(UR5_SRDF)], ("base.stl", "gone.stl"), "gone.stl"),
         ("tool0", ["--arg", "oops"], ("", ""), "NAME=VALUE"),
         ("tool0", [], ('effort="28.0"', 'effort="0"'), "'wrist_3_joint' lacks an effort limit"),
-        ("tool0", [], ('effort="150.0"', 'effort="1.5"'), "cannot hold the arm up"),
+        ("tool0", ["--drive=effort"], ('effort="150.0"', 'effort="1.5"'), "cannot hold the arm up"),
         ("tool0", [], ("</robot>", ""), "not valid XML"),
         ("tool0", [], ('ixy="0.0"', ""), "arm.urdf: line "),
     ],

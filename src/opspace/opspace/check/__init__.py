@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from opspace import ArgumentError, Controller, OpspaceError, Robot
-from opspace.check import base, collisions, configuration, description, strength
+from opspace.check import base, collisions, configuration, description, maker, strength
 from opspace.check.finding import Finding, Level
 from opspace.config import Value, load_config
 from opspace.errors import FileError
@@ -65,12 +65,15 @@ def _findings(
     tree = Tree(urdf)
     joints = [joint.name for joint in tree.joints if joint.moves and joint.mimic is None]
     keys = config or {}
+    drive: dict[str, Value] = (
+        {"drive": "position"} if config is None and description.lacks_dynamics(tree, joints) else {}
+    )
     if isinstance(listed := keys.get("joints"), list) and listed:
         joints = [str(name) for name in listed]
     elif frame in tree.links:
         joints = [joint.name for joint in tree.chain(frame) if joint.name in joints]
-    yield from description.check_inertias(tree, joints)
-    yield from description.check_limits(tree, joints, keys)
+    yield from description.check_inertias(tree, joints, keys | drive)
+    yield from description.check_limits(tree, joints, keys | drive)
     yield from base.check_base(tree, joints)
     yield from description.check_properties(tree)
     yield from description.check_meshes(tree, path)
@@ -82,14 +85,23 @@ def _findings(
         tip = frame or _likely_tool(tree)
         if frame is None:
             yield Finding(Level.NOTE, f"'{tip}' is taken for the tool.", "Name yours with --frame.")
-        config = {"tasks": ["tool"], "tool.type": "motion_force", "tool.frame": tip}
+        config = {"tasks": ["tool"], "tool.type": "motion_force", "tool.frame": tip, **drive}
+        if drive:
+            yield Finding(
+                Level.NOTE,
+                "The description has kinematics alone.",
+                "That is enough for `drive: position` or `velocity`.",
+            )
     controller = Controller(robot, config)
     yield from configuration.check_bandwidths(controller)
     yield from configuration.check_frames(controller, tree)
     yield from configuration.check_force_sensors(controller, tree)
     yield from configuration.check_force_laws(controller)
     yield from configuration.check_interfaces(controller, tree)
-    yield from description.check_motors(robot)
+    if keys:
+        yield from maker.check_maker(controller, tree)
+    if controller.drive == "effort":
+        yield from description.check_motors(robot)
     pose, origin = configuration.start_pose(controller, tree, start)
     if not np.isfinite(pose).all():
         raise ArgumentError("the start pose must be finite")

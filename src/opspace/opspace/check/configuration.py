@@ -199,11 +199,7 @@ def check_interfaces(controller: Controller, tree: Tree) -> Iterator[Finding]:
     claimed = []
     for joint in controller.robot.joints:
         command = "velocity" if joint in controller.base_joints else controller.drive
-        claimed += [
-            f"{joint}/{command} (command)",
-            f"{joint}/position (state)",
-            f"{joint}/velocity (state)",
-        ]
+        claimed += [f"{joint}/{command} (command)", f"{joint}/position (state)"]
     for section in controller.force_sensors:
         if controller.config.get(f"{section}.source") == "joint_torques":
             arm = [
@@ -214,6 +210,8 @@ def check_interfaces(controller: Controller, tree: Tree) -> Iterator[Finding]:
             claimed.append(
                 f"{controller.config.get(f'ros.{section}.interface', section)}/force.x (state)"
             )
+    if scaling := controller.config.get("ros.speed_scaling"):
+        claimed.append(f"{scaling} (state)")
     if offered and (missing := [name for name in claimed if name not in offered]):
         yield Finding(
             Level.WARNING,

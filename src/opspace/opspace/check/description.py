@@ -1,6 +1,6 @@
 """Checks of the URDF alone. They read its XML, so that one mistake does not hide the next."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from opspace import Robot
 from opspace.check.base import planar_chain
 from opspace.check.finding import Finding, Level, listing
 from opspace.packages import find_mesh
-from opspace.tree import Tree, inertia_tensor, numbers
+from opspace.tree import Joint, Tree, inertia_tensor, numbers
 
 _PROPERTIES = (
     "drive",
@@ -36,8 +36,34 @@ def mass_of(tree: Tree, link: str, moving: Collection[str] = ()) -> float:
     return float(sum(numbers(each.find("inertial/mass"), "value", "0")[0] for each in known))
 
 
-def check_inertias(tree: Tree, joints: Collection[str]) -> Iterator[Finding]:
+def _most_lack(tree: Tree, joints: Collection[str], lacks: Callable[[Joint], bool]) -> bool:
+    """What one joint lacks is an oversight. What most lack was left out on purpose."""
     base = {joint.name for joint in planar_chain(tree)}
+    arm = [joint for joint in tree.joints if joint.name in joints and joint.name not in base]
+    count = sum(map(lacks, arm))
+    return count > 1 and 2 * count > len(arm)
+
+
+def lacks_masses(tree: Tree, joints: Collection[str]) -> bool:
+    return _most_lack(tree, joints, lambda joint: mass_of(tree, joint.child, joints) <= 0)
+
+
+def _lacks_efforts(tree: Tree, joints: Collection[str]) -> bool:
+    return _most_lack(
+        tree, joints, lambda joint: numbers(joint.element.find("limit"), "effort", "0")[0] <= 0
+    )
+
+
+def lacks_dynamics(tree: Tree, joints: Collection[str]) -> bool:
+    """Whether the description is one for an arm that takes no efforts."""
+    return lacks_masses(tree, joints) or _lacks_efforts(tree, joints)
+
+
+def check_inertias(
+    tree: Tree, joints: Collection[str], config: Mapping[str, object]
+) -> Iterator[Finding]:
+    base = {joint.name for joint in planar_chain(tree)}
+    needed = config.get("drive", "effort") == "effort" or not lacks_masses(tree, joints)
     reach = max(
         (sum(float(np.linalg.norm(j.position)) for j in tree.chain(link)) for link in tree.links),
         default=0.0,
@@ -47,7 +73,12 @@ def check_inertias(tree: Tree, joints: Collection[str]) -> Iterator[Finding]:
     unreal, oversized = [], []
     for joint in tree.joints:
         link = joint.child
-        if joint.name in joints and joint.name not in base and mass_of(tree, link, joints) <= 0:
+        if (
+            needed
+            and joint.name in joints
+            and joint.name not in base
+            and mass_of(tree, link, joints) <= 0
+        ):
             yield Finding(
                 Level.ERROR,
                 f"Link '{link}', which joint '{joint.name}' moves, has no mass.",
@@ -92,6 +123,8 @@ def check_limits(
     tree: Tree, joints: Collection[str], config: Mapping[str, object]
 ) -> Iterator[Finding]:
     base = {joint.name for joint in planar_chain(tree)}
+    left_out = _lacks_efforts(tree, joints)
+    optional = config.get("drive", "effort") != "effort" or "limits.effort" in config
     for joint in tree.joints:
         if joint.name not in joints or not joint.moves:
             continue
@@ -103,7 +136,7 @@ def check_limits(
         if (
             effort <= 0
             and joint.name not in base
-            and (limit is not None or "limits.effort" not in config)
+            and not (optional and (left_out or limit is None))
         ):
             lacking.append("an effort limit")
         if speed <= 0 and "limits.velocity" not in config:

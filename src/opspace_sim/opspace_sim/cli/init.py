@@ -26,7 +26,7 @@ def init(
         str | None,
         typer.Option(
             help="What the joints take: effort, position or velocity.",
-            show_default="the best that the description offers",
+            show_default="the preset's, or the best that the description offers",
         ),
     ] = None,
     rate: Annotated[
@@ -37,8 +37,8 @@ def init(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="The maker's arm whose figures fill the description's gaps, or `none`.",
-            show_default="recognised by the robot's name",
+            help="franka, ur, ur-cb3, iiwa, gen3, position or none: what the arm's driver does.",
+            show_default="recognised from the description",
         ),
     ] = None,
     srdf: Annotated[
@@ -47,13 +47,21 @@ def init(
             metavar="FILE", help="A MoveIt SRDF, whose disabled pairs are not kept apart."
         ),
     ] = None,
+    sensor: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LINK",
+            help="Where a force sensor of your own sits.",
+            show_default="the driver's own wrench, or a sensor at the frame",
+        ),
+    ] = None,
 ) -> None:
     """Write a configuration, a launch file and an example for a robot, and simulate them."""
     from opspace_sim.starter.command import initialise
     from opspace_sim.starter.source import Choices
 
     pose, mappings = parse_pose(start), parse_mappings(arguments)
-    choices = Choices(drive, rate, preset, srdf)
+    choices = Choices(drive, rate, preset, srdf, sensor)
     if not initialise(urdf, frame, out, pose, mappings, seed, mobile, choices):
         raise typer.Exit(1)
 

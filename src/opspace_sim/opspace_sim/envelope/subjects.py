@@ -129,7 +129,7 @@ def folder_subject(folder: Path | str, basic: bool = False) -> Subject:
 
 @cache
 def twin_subject(name: str, preset: str | None = None, basic: bool = False) -> Subject:
-    """One of `TWINS`, with what `opspace init --drive D --rate HZ` writes for its description."""
+    """One of `TWINS`, with what `opspace init --drive D --rate HZ --sensor LINK` writes for it."""
     if name not in TWINS:
         raise unknown("twin", name, TWINS)
     arm, twin = TWINS[name]
@@ -140,7 +140,8 @@ def twin_subject(name: str, preset: str | None = None, basic: bool = False) -> S
             "the twins' descriptions are missing: pip install 'opspace[twins]', which adds "
             "example-robot-data (about 400 MB)"
         ) from None
-    source = read_source(urdf, arm.frame, {}, False, Choices(twin.drive, twin.rate, preset))
+    choices = Choices(twin.drive, twin.rate, preset, sensor=arm.frame)
+    source = read_source(urdf, arm.frame, {}, False, choices)
     with tempfile.TemporaryDirectory() as folder:
         for file, text in starter_files(source, plan_for(source, arm.start), COPY).items():
             (Path(folder) / file).write_text(text, encoding="utf-8")

@@ -1,6 +1,7 @@
 """The steps of `opspace init`, and what it prints."""
 
 import os
+import shlex
 import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -45,9 +46,11 @@ def _refuse_errors(source: Source, findings: Iterable[Finding]) -> None:
 
 
 def plan_for(source: Source, start: Sequence[float] | None) -> Plan:
-    stated = {"limits.velocity": True} if source.speed_limits() else {}
+    stated = {"drive": source.drive} | (
+        {"limits.velocity": "given"} if source.speed_limits() else {}
+    )
     flaws = [
-        *check_inertias(source.tree, source.joints),
+        *check_inertias(source.tree, source.joints, stated),
         *check_limits(source.tree, source.joints, stated),
         *check_base(source.tree, source.joints),
         *check_base_axes(
@@ -143,8 +146,15 @@ def initialise(
     console.print(f"Wrote {', '.join(written)} in {out.resolve()}")
     if preset := source.preset:
         console.print(f"Preset {preset.name}, for the {preset.arm}; --preset none ignores it.")
-    adds = ", and adds gravity itself" if source.adds_gravity else ""
+        console.print(f"Before the real arm moves, read docs/{preset.page} in opspace.")
+    adds = ", and adds gravity itself" * (
+        source.drive == "effort" and source.figure("adds_gravity", False)
+    )
     console.print(f"The arm takes {source.drive} commands at {source.rate:g} Hz{adds}.")
+    if source.wrench:
+        console.print(
+            f"Forces are the driver's own, at {source.sensor_frame}; --sensor names another."
+        )
     for line in source.drivetrain.sources():
         console.print(f"  {line}", style="dim")
     for line in plan.collisions.summary():
@@ -160,4 +170,6 @@ def initialise(
     print_findings(each for each in findings if each.level is not Level.NOTE)
     if not source.base and mobile is None:
         print_findings(check_base(source.tree, source.joints))
-    return _try(source, out, seed)
+    passed = _try(source, out, seed)
+    console.print(f"Under ROS: ros2 launch {shlex.quote(str(out.resolve() / 'robot.launch.py'))}")
+    return passed

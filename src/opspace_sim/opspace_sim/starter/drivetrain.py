@@ -60,8 +60,14 @@ class Drivetrain:
         """`marked` has the attributes that the description's `<opspace>` block gives a joint."""
         figures: dict[str, dict[str, Figure]] = {}
         weight, moment = _load(tree, joints)
+        frictions = {_described(joint).get("friction") for joint in joints}
         for index, joint in enumerate(joints):
             own, described = marked.get(joint.name, set()), _described(joint)
+            if len(frictions) == 1 and preset and preset.get("friction"):
+                # One figure for shoulder and wrist alike is a placeholder.
+                described = {
+                    name: each for name, each in described.items() if "friction" not in name
+                }
             effort = float(numbers(joint.element.find("limit"), "effort", "0")[0])
             load, doubt = moment if joint.turns else weight, ""
             if effort > _PLACEHOLDER * load > 0:
@@ -75,7 +81,7 @@ class Drivetrain:
                 elif preset and (figure := preset.figures.get(name)):
                     source = f"the preset {preset.name} ({figure.source})"
                     found[name] = Figure(figure.value[index], source)
-                else:
+                elif effort > 0:
                     found[name] = Figure(effort * PER_EFFORT[name], _GUESSES[name] + doubt)
         return cls(figures)
 

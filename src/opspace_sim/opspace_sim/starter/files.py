@@ -1,19 +1,18 @@
 """The text of the files that `opspace init` writes."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
-import yaml
 from opspace.collision.shapes import CLEARANCE
 from scipy.spatial.transform import Rotation
 
-from opspace_sim.starter import gains
-from opspace_sim.starter.mobile import BASE_SPEED, follow_distance
+from opspace_sim.starter import gains, maker
+from opspace_sim.starter.mobile import follow_distance
 from opspace_sim.starter.plan import SLIDE_TIME, Plan
 from opspace_sim.starter.source import COPY, Source
-from opspace_sim.starter.template import fill, numbers
+from opspace_sim.starter.template import fill, numbers, yaml_name, yaml_names
 
 NAMES = (
     "controller.yaml",
@@ -24,18 +23,8 @@ NAMES = (
 )
 
 
-def _yaml(names: Iterable[str]) -> str:
-    return yaml.safe_dump(
-        list(names), default_flow_style=True, allow_unicode=True, width=88
-    ).strip()
-
-
 def _python(name: str) -> str:
     return json.dumps(name, ensure_ascii=False)
-
-
-def _name(name: str) -> str:
-    return _yaml([name])[1:-1]
 
 
 def _collision(plan: Plan) -> Iterator[str]:
@@ -55,37 +44,29 @@ def _collision(plan: Plan) -> Iterator[str]:
 def _further_sections(source: Source, plan: Plan) -> Iterator[str]:
     if source.base:
         yield "  # The base, which takes velocities, follows this frame and faces it."
-        yield f"  follow_frame: {_name(plan.frame)}"
+        yield f"  follow_frame: {yaml_name(plan.frame)}"
     if source.differential:
         if distance := follow_distance(plan.robot, source.path, plan.frame):
             yield f"  follow_distance: {distance:.2f} # m, so that the base stays off a wiped wall"
         yield "\nbase:"
         yield "  kind: differential # It has two wheels on one axis, and cannot move sideways."
     yield from _collision(plan)
-    if speeds := source.speed_limits():
-        yield "\nlimits:"
-        yield f"  # The URDF gives the base no speed limit, so {BASE_SPEED} stands in for it."
-        yield f"  velocity: {speeds}"
-    yield from gains.sections(source, plan)
-    if source.sensor_interface is None:
-        yield "\nros:"
-        yield "  # The <ros2_control> block has no force sensor, so a topic stands in."
-        yield "  force_sensor: {topic: ~/ft_sensor_wrench}"
-    elif source.sensor_interface != "force_sensor":
-        yield "\nros:"
-        yield f"  force_sensor: {{interface: {_name(source.sensor_interface)}}}"
+    yield from maker.limits(source)
+    yield from maker.with_velocity_source(source, list(gains.sections(source, plan)))
+    yield from maker.ros(source)
 
 
 def _configuration(source: Source, plan: Plan) -> str:
     return fill(
         "controller.yaml",
         RATE=f"{source.rate:g}".ljust(25),
-        ADDS_GRAVITY=str(source.adds_gravity).lower().ljust(8),
+        DRIVER="\n".join(maker.driver(source)),
+        SENSOR="\n  ".join(maker.force_sensor(source)),
         GAINS="\n  ".join(gains.motion(source)),
-        APPROACH=f"{gains.approach_speed(source):g}".ljust(13),
+        APPROACH=f"{gains.approach_speed(source) * maker.approach_fraction(source):.2g}".ljust(13),
         DRIVE=source.drive.ljust(24),
-        JOINTS=_yaml(source.joints),
-        FRAME=_name(plan.frame),
+        JOINTS=yaml_names(source.joints),
+        FRAME=yaml_name(plan.frame),
         MAX_SPEED=f"{gains.max_speed(source, plan):.2f}",
         FORCE_AXIS="f" + "xyz"[np.abs(plan.axis).argmax()],
         MORE="\n".join(_further_sections(source, plan)),

@@ -224,6 +224,8 @@ class _Arm:
 
     def safe_force(self, q: Array, direction: Array) -> float:
         """A third of what the weakest joint has left after gravity, if that is under 10 N."""
+        if self.robot.model.massless_link or not self.robot.effort_limit[self.joints].all():
+            return _FORCE
         spare = (self.robot.effort_limit - np.abs(self.robot.gravity_effort(q)))[self.joints]
         levers = np.maximum(np.abs(direction @ self.jacobian(q)[:3]), 1e-9)
         return float(np.clip(np.floor(2 * (spare / levers).min() / 3) / 2, 1.0, _FORCE))

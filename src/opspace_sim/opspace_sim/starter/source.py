@@ -1,14 +1,18 @@
 """The user's description: which of its joints to control, and how to include it unchanged."""
 
 import os
+import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 from xml.sax.saxutils import quoteattr
 
 from opspace.check.base import is_differential, mobile_base, planar_chain
-from opspace.presets import Preset, find_preset
+from opspace.check.description import lacks_dynamics
+from opspace.presets import Preset, Wrench, force_interfaces, preset_of
 from opspace.tree import Tree, numbers
 from opspace.urdf import read_urdf
 
@@ -21,6 +25,7 @@ from opspace_sim.starter.template import fill
 
 COPY = "description.urdf"
 SHAPES = "collision.xacro"
+_ABOUT_MAKER = "  <!-- The twin imitates this preset's driver, and `opspace check` goes by it. -->"
 _DRIVES = ("effort", "position", "velocity")
 
 
@@ -32,6 +37,8 @@ class Choices:
     rate: float | None = None
     preset: str | None = None
     srdf: Path | None = None
+    sensor: str | None = None
+    """The link of a force sensor that is used in the place of the driver's own wrench."""
 
     def __post_init__(self) -> None:
         if self.drive not in (None, *_DRIVES):
@@ -61,21 +68,21 @@ class Source:
     def differential(self) -> bool:
         return bool(self.base) and is_differential(self.tree)
 
-    @property
+    @cached_property
     def preset(self) -> Preset | None:
-        return find_preset(self.choices.preset, self.tree.xml.get("name", ""), len(self.arm))
+        return preset_of(self.tree, self.arm, self.choices.preset)
 
-    def _preset_value(self, name: str, default: float) -> float:
-        figures = self.preset.figures if self.preset else {}
-        return float(figures[name].value) if name in figures else default
+    def figure(self, name: str, default: Any = None) -> Any:
+        return self.preset.get(name, default) if self.preset else default
 
     @property
     def rate(self) -> float:
-        return self.choices.rate or self._preset_value("rate", 1000.0)
+        return self.choices.rate or float(self.figure("rate", 1000))
 
     @property
-    def adds_gravity(self) -> bool:
-        return self.drive == "effort" and bool(self._preset_value("adds_gravity", False))
+    def mount(self) -> str:
+        """The link that the arm's first joint stands on."""
+        return next(joint.parent for joint in self.tree.joints if joint.name == self.arm[0])
 
     @property
     def drivetrain(self) -> Drivetrain:
@@ -105,16 +112,49 @@ class Source:
                 for drive in _DRIVES
                 if f"{drive}jointinterface" in (interface.text or "").lower()
             }
-        possible = (d for d in _DRIVES if all((name, d) in offered for name in self.arm))
-        return self.choices.drive or next(possible, "effort")
+        fitting = _DRIVES[1:] if lacks_dynamics(self.tree, self.joints) else _DRIVES
+        # A description may offer commands that its driver or its robot refuses.
+        best = [drive for drive in self.figure("drives", fitting) if drive in fitting]
+        possible = (d for d in best if all((name, d) in offered for name in self.arm))
+        return self.choices.drive or next(possible, best[0])
+
+    @property
+    def reports_velocities(self) -> bool:
+        path = "state_interface[@name='velocity']"
+        joints = self.tree.xml.findall("ros2_control/joint")
+        return all(j.find(path) is not None for j in joints if j.get("name") in self.joints)
+
+    def _interfaces(self, makers: bool) -> list[str]:
+        """The force sensors of `<ros2_control>` that are, or are not, the maker's own wrench."""
+        pattern = self.figure("wrench", {}).get("interface")
+        names = force_interfaces(self.tree)
+        return [name for name in names if bool(pattern and re.search(pattern, name)) == makers]
+
+    @property
+    def wrench(self) -> Wrench | None:
+        """The driver's own wrench, unless there is a better sensor or the driver may lack it."""
+        if self.preset is None or self.choices.sensor or self._interfaces(makers=False):
+            return None
+        likely = self.choices.preset or not self.figure("other_driver")
+        there = self._interfaces(makers=True) if self.has_hardware else likely
+        return self.preset.wrench if there else None
+
+    @property
+    def sensor_frame(self) -> str:
+        patterns = self.wrench.frames if self.wrench else ()
+        beyond = [link for link in self.tree.links if self._last_joint(link) == self.arm[-1]]
+        found = (link for pattern in patterns for link in beyond if re.search(pattern, link))
+        return self.choices.sensor or next(found, self.frame)
+
+    def _last_joint(self, link: str) -> str | None:
+        return next((joint.name for joint in reversed(self.tree.chain(link)) if joint.moves), None)
 
     @property
     def sensor_interface(self) -> str | None:
         """The name of the force sensor among the hardware's interfaces, if it is there."""
         if not self.has_hardware:
             return "force_sensor"
-        sensor = self.tree.xml.find("ros2_control/sensor/state_interface[@name='force.x']/..")
-        return None if sensor is None else sensor.get("name")
+        return next(iter(self._interfaces(makers=self.wrench is not None)), None)
 
     def joint_numbers(self, tag: str, attribute: str) -> list[float]:
         """One attribute for each of `joints`; zero where it is absent."""
@@ -146,10 +186,14 @@ class Source:
         lines += ['<xacro:include filename="ros2_control.xacro"/>'] * with_hardware
         lines += [f'<xacro:include filename="{SHAPES}"/>'] * with_shapes
         marks = self.marks() or ['<!-- <joint name="..." motor_inertia="0.2"/> -->']
+        preset = self.preset.name if self.preset else self.choices.preset or ""
         return fill(
             "robot.urdf.xacro",
             NAME=quoteattr(self.tree.xml.get("name", "robot")),
             INCLUDES="\n".join(f"  {line}" for line in lines),
+            ABOUT=_ABOUT_MAKER if preset else "",
+            MAKER=f" preset={quoteattr(preset)}" * bool(preset)
+            + ' wrench="driver"' * bool(self.wrench),
             MARKS="\n".join(f"    {line}" for line in marks),
         )
 
@@ -197,4 +241,9 @@ def read_source(
     base = base if set(base) <= set(joints) else []
     if len(joints) == len(base):
         raise ModelError(f"{path}: no joint of an arm moves '{frame}'; name the tool's frame")
+    sensor = choices.sensor if choices else None
+    if sensor not in (None, tree.roots[0], *(joint.child for joint in tree.chain(frame))):
+        raise ModelError(
+            f"{path}: --sensor must name a link from the root to '{frame}', not '{sensor}'"
+        )
     return Source(path, mappings, urdf, tree, frame, joints, base, base_added, choices or Choices())

@@ -143,7 +143,7 @@ def test_gravity_added_twice_is_a_fault_to_which_the_arm_does_not_give_way():
     cell = Cell("franka", [person], changes={"hardware_adds_gravity": False})
     start, _ = cell.subject.robot.pose(cell.subject.start, cell.subject.frame)
     distance = cell.run(2, lambda: np.linalg.norm(person.body.xpos - start))
-    assert cell.controller.fault == "bump" and distance.max() < 0.06
+    assert cell.controller.fault == "gravity_setting" and distance.max() < 0.02
 
 
 def test_an_arm_that_can_feel_nothing_is_refused():

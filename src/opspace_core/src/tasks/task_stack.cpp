@@ -142,9 +142,10 @@ const Intent& TaskStack::advance(const State& state, int fault) {
   if (!holding_) hold_.retreat().watch(state);
   if (fault != 0 && !holding_) start_hold(state, fault);  // From the last tick's intent.
   for (const auto& task : tasks_) task->observe(state);
-  // The drive holds a paused arm's commands, so a task that went on would only wind up.
+  // The drive holds a paused arm's commands, so a task that went on would only wind up. A
+  // joint trajectory does not, and must see the pause to stop its clock.
   waiting_ =
-      state.paused && fault == 0 && !settings_.takes_efforts() && settings_.base_joints.empty();
+      state.paused && fault == 0 && !following() && !settings_.takes_efforts() && settings_.base_joints.empty();
   if (waiting_) return intent_;
   clear_intent(fault);
   if (fault == 0) {

@@ -46,6 +46,7 @@ LAW_KEYS = frozenset(
         "force_sensors",
         "friction",
         "hardware_adds_gravity",
+        "hardware_gravity_frame",
         "idle_damping",
         "joint_friction",
         "joint_trajectory",

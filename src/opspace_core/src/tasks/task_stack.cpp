@@ -144,8 +144,8 @@ const Intent& TaskStack::advance(const State& state, int fault) {
   for (const auto& task : tasks_) task->observe(state);
   // The drive holds a paused arm's commands, so a task that went on would only wind up. A
   // joint trajectory does not, and must see the pause to stop its clock.
-  waiting_ =
-      state.paused && fault == 0 && !following() && !settings_.takes_efforts() && settings_.base_joints.empty();
+  waiting_ = state.paused && fault == 0 && !following() && !settings_.takes_efforts() &&
+             settings_.base_joints.empty();
   if (waiting_) return intent_;
   clear_intent(fault);
   if (fault == 0) {

@@ -167,6 +167,32 @@ def test_speed_scaling_slows_the_trajectory_and_a_posture():
     assert v == pytest.approx(-0.2, abs=0.01)
 
 
+@pytest.mark.parametrize("told", [True, False])
+@pytest.mark.parametrize("stops", [True, False])
+def test_the_trajectory_waits_for_an_arm_that_pauses_and_can_be_stopped_meanwhile(told, stops):
+    subject = twin_subject("ur-position")
+    keys = {"drive": "position", "rate": 500, "tasks": ["posture"], "posture.type": "posture"}
+    controller = opspace.Controller(subject.robot, keys)
+    q, v, time, speed = subject.start, np.zeros(6), 0.0, 0.5 * MOVE[:6]
+    controller.reset(q, v)
+    for tick in range(1250):
+        moving = not 300 <= tick < 800
+        if stops and tick >= 600:
+            controller.stop_joints()
+        else:
+            controller.follow_joints(subject.start + time * speed, speed)
+        command = controller.update(q, v, speed_scaling=float(moving) if told else None)
+        v = moving * (command.position - q) / 0.03
+        q = q + v / 500
+        time += controller.signal("joint_trajectory.pace")[0] / 500
+        assert np.abs(subject.start + time * speed - q).max() < 0.05 or (stops and tick >= 600)
+        if tick == 700:
+            paused = q
+            assert controller.signal("joint_trajectory.active")[0] != stops
+    assert controller.fault is None
+    assert (np.abs(q - paused).max() < 0.01) == stops
+
+
 def pressed(twin, changes):
     """The tool is led 3 cm into a surface of 10 kN/m, and left there."""
     subject = twin_subject(twin)

@@ -58,7 +58,7 @@ class TestTrajectories:
         expected = BPoly.from_derivatives([p[0] for p in points], [p[1:] for p in points])
         assert len(following.feedback) > 10 and following.feedback[0].joint_names == ARM
         for each in following.feedback:
-            wanted = expected(min(seconds(each.desired.time_from_start), 3))
+            wanted = expected(np.clip(seconds(each.desired.time_from_start), 0, 3))
             assert list(each.desired.positions) == pytest.approx(wanted, abs=1e-6)
             assert list(each.actual.positions) == pytest.approx(wanted, abs=0.01)
             assert list(each.error.positions) == pytest.approx(
@@ -200,6 +200,7 @@ class TestTrajectories:
 
         rig.follow(ours.name, goal((10.0, sweep - 2 * 10 * speed * np.eye(7)[0]))).wait(0.5)
         assert rig.switch(["trajectories"], [ours.name], asap=True)
-        count = len(seen)
-        rig.until(lambda: len(seen) > count + 50)
-        assert seen[-1].position == pytest.approx(ours["output.position"], abs=1e-9)
+        later = rig.node.get_clock().now().nanoseconds * 1e-9 + 0.3
+        rig.until(lambda: seen[-1].header.stamp.sec > later)
+        # Our last states may still be on their way.
+        rig.until(lambda: np.allclose(seen[-1].position, ours["output.position"], 0, 1e-9))

@@ -93,7 +93,12 @@ def random_controller(random, kind, drive, differential=False):
                 "velocity_notch": 150.0 * (size % 2),
                 "roll_off": 40.0 * (size % 2),
             },
-            "friction": {"static": 1.0, "viscous": 0.2, "slip_damping": 50.0 * (size % 2)},
+            "friction": {
+                "static": 1.0,
+                "viscous": 0.2,
+                "slip_damping": 50.0 * (size % 2),
+                "learn": size % 3 > 0,
+            },
             **({"bump": {"force": 30.0 if size < 6 else 3e3}} if size % 3 == 0 else {}),
             "base": {"joints": robot.joints[: base if random.random() < 0.5 else 0]},
             "force_sensors": ["other"],

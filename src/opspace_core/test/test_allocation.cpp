@@ -137,6 +137,7 @@ const bool kBump = test_case("no allocation in a bump, with the filters of a gea
   config["observer.velocity_notch"] = 150.0;
   config["friction.static"] = 0.01;
   config["friction.slip_damping"] = 50.0;
+  config["friction.learn"] = true;
   Rig rig(arm_urdf(), config);
   rig.run(0.1);
   rig.floor_height = rig.signal("tool.pose", 2) - 0.002;

@@ -27,7 +27,7 @@ def test_a_mechanism_pays(name, trial, seed, metric, without):
 
 def test_lower_gains_along_the_force_axis_calm_an_arm_whose_rotors_are_guessed():
     case = twin_subject("franka", "none"), "hard", 409, "sliding_error"
-    assert value(*case) < 2 and value(*case, {"tool.contact_bandwidth": 100}) > 4
+    assert value(*case) < 1.5 and value(*case, {"tool.contact_bandwidth": 100}) > 3
 
 
 def test_joints_that_break_away_do_not_throw_the_tool_at_the_surface():

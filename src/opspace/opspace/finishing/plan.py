@@ -23,7 +23,7 @@ from opspace.text import PathLike
 COLUMNS = "time,x,y,z,qx,qy,qz,qw,force"
 _TRAVEL_SPEED = 0.1  # m/s
 _ANGULAR_SPEED = 0.5  # rad/s
-_RAMP = 0.5  # s in which a stroke gains its speed
+_RAMP, _FIRST_RAMP = 0.5, 1.5  # s in which a stroke gains its speed after a corner, and at first
 _CHECK_STEP = 0.008  # m between the poses that are checked
 _TURN = 0.15  # m that a radian counts as
 _ROW_STEP = 0.0019  # m between the rows of the table
@@ -68,6 +68,8 @@ def _cornering(poses: Array, speed: float) -> Array:
     most, slowest = speed / _RAMP, speed / 6
     squared = np.clip(most / curvature, slowest**2, speed**2)
     squared[[0, -1]], gained = slowest**2, 2 * most * along
+    # At the start every joint breaks away at once, so it is gentler still.
+    squared = np.minimum(squared, slowest**2 + gained * _RAMP / _FIRST_RAMP)
     rising = np.minimum.accumulate(squared - gained) + gained
     falling = np.minimum.accumulate((squared + gained)[::-1])[::-1] - gained
     return np.asarray(np.sqrt(np.minimum(rising, falling)))

@@ -1,5 +1,6 @@
 // Feed-forward of static, kinetic and viscous friction (Jamisola et al. 2002, equations 11 and 12).
 #include "drive/compensator.hpp"
+#include "drive/friction_learner.hpp"
 #include "opspace/filters.hpp"
 
 namespace opspace {
@@ -14,7 +15,9 @@ class Friction : public Compensator {
         viscous_(setup.model.joint_property("viscous_friction", 0)),
         stribeck_(setup.model.joint_property("stribeck_speed", 0.1)),
         effort_(JointVector::Zero(setup.model.size())),
-        mean_speed_(effort_) {
+        mean_speed_(effort_),
+        learnt_(effort_),
+        earlier_effort_(effort_) {
     if (setup.top().has("joint_friction")) gain_ = 0;  // Friction must not be cancelled twice.
     setup.number("gain", gain_, {0, 1.5}, "", "The fraction of the model that is compensated.");
     setup.numbers("static", static_, kNonNegative, "N m or N",
@@ -37,12 +40,24 @@ class Friction : public Compensator {
     setup.number("slip_damping", slip_damping_, {0, setup.settings.rate}, "1/s",
                  "Velocity gain against the leap of a slow joint that breaks away. About 0.5 / "
                  "`lag` suits a geared arm; 0 for none.");
-    setup.remember(mean_speed_);
+    if (setup.flag("learn", false,
+                   "Correct the model while the joints move. Compensation starts at `gain`, and "
+                   "nears the true friction as each joint reverses. A reset or a cleared fault "
+                   "starts afresh."))
+      learners_.resize(setup.model.size());
+    setup.remember(mean_speed_, learners_, earlier_effort_);
+    if (!learners_.empty())
+      setup.signal("learnt", learnt_.data(), setup.model.size(), "N m or N",
+                   "The static friction as learnt.");
     setup.signal("effort", effort_.data(), setup.model.size(), "N m or N",
                  "The effort that is added against friction.");
   }
 
-  void reset() override { mean_speed_ = effort_.setZero(); }
+  void reset() override {
+    mean_speed_ = earlier_effort_ = effort_.setZero();
+    learnt_ = static_;
+    for (FrictionLearner& learner : learners_) learner.reset(std::max(1 - gain_, 0.1));
+  }
 
   void add_breakaway(JointVector& effort) const override {
     effort += std::min(gain_, 1.0) * static_;
@@ -50,18 +65,25 @@ class Friction : public Compensator {
 
   int adjust(const State& state, const Intent& intent, const JointVector& acceleration,
              JointVector& effort) override {
+    if (!learners_.empty()) learn(state, intent);
     for (const int i : joints_) {
       effort_[i] = 0;
       // In a fault, friction helps to hold.
       if (intent.fault || static_[i] + kinetic_[i] + viscous_[i] == 0) continue;
-      const double speed = state.v[i], ratio = speed / stribeck_[i];
+      const double speed = state.v[i];
       const double intended = speed + lookahead_ * acceleration[i];
-      double friction = viscous_[i] * speed;
-      if (kinetic_[i] > 0) friction += kinetic_[i] * std::tanh(speed);
-      const double help =
-          intent.integrating ? std::max(state.moving[i], at_rest_) * static_[i] : static_[i];
-      friction += help * std::clamp(intended / smoothing_speed_, -1.0, 1.0) / (1 + ratio * ratio);
-      effort_[i] = gain_ * friction;
+      const double help = intent.integrating ? std::max(state.moving[i], at_rest_) : 1;
+      const double direction = std::clamp(intended / smoothing_speed_, -1.0, 1.0);
+      double dry_gain = gain_, speed_gain = gain_;
+      if (!learners_.empty()) {
+        // A joint at rest gets no more than `gain`: there, compensation only amplifies noise.
+        const double sliding = smoothstep(std::abs(intended) / smoothing_speed_ - 1);
+        const double learnt = learners_[i].dry();
+        dry_gain = learnt - (1 - sliding) * std::max(learnt - gain_, 0.0);
+        speed_gain = learners_[i].speed_dependent();
+      }
+      effort_[i] =
+          dry_gain * help * direction * dry(i, speed) + speed_gain * speed_dependent(i, speed);
       if (slip_damping_ > 0) effort_[i] += damp_slip(state, i);
     }
     effort += effort_;
@@ -69,6 +91,36 @@ class Friction : public Compensator {
   }
 
  private:
+  double dry(int joint, double speed) const {
+    const double ratio = speed / stribeck_[joint];
+    return static_[joint] / (1 + ratio * ratio);
+  }
+  double speed_dependent(int joint, double speed) const {
+    return viscous_[joint] * speed + (kinetic_[joint] > 0 ? kinetic_[joint] * std::tanh(speed) : 0);
+  }
+
+  void learn(const State& state, const Intent& intent) {
+    // The residual takes a command to act after one tick. The drive's lag is longer.
+    JointVector missed =
+        -state.residual - (state.lag / state.period - 1) * (state.last_effort - earlier_effort_);
+    earlier_effort_ = state.last_effort;
+    for (const ForceSensor& sensor : state.force_sensors) {
+      if (!sensor.alive()) continue;
+      FrameState frame;
+      state.dynamics.frame_state(sensor.frame(), frame);
+      missed -=
+          frame.jacobian.transpose().lazyProduct(sensor.unfiltered_wrench(frame.pose.position));
+    }
+    for (const int i : joints_) {
+      const double speed = state.measured_v[i], scale = static_[i] + kinetic_[i];
+      if (scale == 0) continue;
+      learners_[i].update({missed[i], std::copysign(dry(i, speed), speed),
+                           speed_dependent(i, speed), speed, state.dynamics.inertia()(i, i)},
+                          scale, intent.fault == 0, state.period);
+      learnt_[i] = learners_[i].factor() * static_[i];
+    }
+  }
+
   // Friction falls as a joint breaks away, and that negative damping makes a slow joint stick and
   // slip. Damping so strong would ring the gears, were it not kept well below the friction itself.
   double damp_slip(const State& state, int joint) {
@@ -82,7 +134,9 @@ class Friction : public Compensator {
   }
 
   const std::vector<int>& joints_;
-  JointVector static_, kinetic_, viscous_, stribeck_, effort_, mean_speed_;
+  JointVector static_, kinetic_, viscous_, stribeck_, effort_, mean_speed_, learnt_,
+      earlier_effort_;
+  std::vector<FrictionLearner> learners_;  // One a joint, or none.
   double gain_ = 0.8, smoothing_speed_ = 0.005, lookahead_ = 0.016, at_rest_ = 0;
   double slip_damping_ = 0;
 };

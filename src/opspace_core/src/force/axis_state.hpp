@@ -28,6 +28,7 @@ struct AxisState {
 /// The motion control that an axis has out of contact, and under the admittance law.
 struct MotionLoop {
   double bandwidth, damping_ratio, max_acceleration;
+  double soft_bandwidth = 0;  ///< If higher: the bandwidth on a contact that has proved soft.
 };
 
 struct AxisDemand {

@@ -141,8 +141,8 @@ class MotionForce : public Task {
                  "from the force's and from this.");
     contact_bandwidth_ = setup.settings.rate / 2;
     setup.number("contact_bandwidth", contact_bandwidth_, {0, contact_bandwidth_, true}, "rad/s",
-                 "Along a force axis, `bandwidth` is held to this. A hard surface raises the "
-                 "gears' resonance, which then bears less feedback than in free space.");
+                 "Along a force axis, `bandwidth` is held to this until the contact has proved "
+                 "soft. A hard one raises the gears' resonance, which then bears less feedback.");
     in_root_ = setup.choice("axes", {"frame", "root"}, 0,
                             "Whose axes the task frame has: those of `force_frame`, which turn "
                             "with the tool, or the root frame's.") == 1;
@@ -322,10 +322,11 @@ class MotionForce : public Task {
                             i >= 3 && stiffness_ > 0 ? 1 / (stiffness_ * radius_ * radius_) : 0};
       const MotionLimits& limits =
           i < 3 ? trajectory_.linear_limits() : trajectory_.angular_limits();
-      const AxisDemand demand = axis.update(target_[i], in_contact, along, settings_[i / 3],
-                                            {std::min(tracking_.bandwidth(i), contact_bandwidth_),
-                                             tracking_.damping_ratio(), limits.acceleration},
-                                            state.period);
+      const AxisDemand demand =
+          axis.update(target_[i], in_contact, along, settings_[i / 3],
+                      {std::min(tracking_.bandwidth(i), contact_bandwidth_),
+                       tracking_.damping_ratio(), limits.acceleration, tracking_.bandwidth(i)},
+                      state.period);
       rows_.acceleration[i] = demand.acceleration - bias[i];
       rows_.progress[i] = 0;  // A limit may slow the path, but not the press.
       feed_forward[i] = demand.feed_forward;

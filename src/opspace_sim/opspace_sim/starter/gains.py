@@ -35,10 +35,10 @@ def motion(source: Source) -> Iterator[str]:
         return
     yield "# In rad/s. The wrist's inertia is mostly its rotors', so it can take more than the arm."
     yield f"bandwidth: {numbers([bandwidth] * 3 + [1.35 * bandwidth] * 3, 1)}"
-    yield f"contact_bandwidth: {0.75 * bandwidth:.1f} # rad/s along a force axis"
+    yield f"contact_bandwidth: {0.75 * bandwidth:.1f} # rad/s along a force axis, on a hard contact"
     yield "damping_ratio: 0.44 # more, fed back late, rings the gears"
     yield "stiffening: 1.2 # times that bandwidth against a shove"
-    yield "coupling_bandwidth: 2.0 # rad/s up to which sliding friction is fed forward"
+    yield "coupling_bandwidth: 4.0 # rad/s up to which sliding friction is fed forward"
 
 
 def _observer(source: Source, plan: Plan) -> Iterator[str]:
@@ -63,6 +63,7 @@ def sections(source: Source, plan: Plan) -> Iterator[str]:
         # Less than the joints' true friction, which may be 30% below a figure that is stated.
         gain = 0.65 if min(source.joint_numbers("dynamics", "friction"), default=0) > 0 else 0.5
         yield f"  gain: {gain} # the fraction that is compensated, since the figures may be far off"
+        yield "  learn: true # that fraction rises as the joints show their true friction"
         yield "  lookahead: 0.04 # s; with the next key, it helps joints that stick to start"
         yield "  at_rest: 1.0"
         yield f"  slip_damping: {0.5 / _lag(source):.0f} # 1/s, against stick-slip"

@@ -71,26 +71,29 @@ class Friction : public Compensator {
       // In a fault, friction helps to hold.
       if (intent.fault || static_[i] + kinetic_[i] + viscous_[i] == 0) continue;
       const double speed = state.v[i];
-      const double intended = speed + lookahead_ * acceleration[i];
+      // Full compensation that dropped while its joint still slid would stop that joint dead.
+      const double ahead = learners_.empty() ? 1 : 1 - 0.8 * sliding(speed);
+      const double intended = speed + ahead * lookahead_ * acceleration[i];
       const double help = intent.integrating ? std::max(state.moving[i], at_rest_) : 1;
       const double direction = std::clamp(intended / smoothing_speed_, -1.0, 1.0);
       double dry_gain = gain_, speed_gain = gain_;
       if (!learners_.empty()) {
         // A joint at rest gets no more than `gain`: there, compensation only amplifies noise.
-        const double sliding = smoothstep(std::abs(intended) / smoothing_speed_ - 1);
+        const double wanted = smoothstep(std::abs(intended) / smoothing_speed_ - 1);
         const double learnt = learners_[i].dry();
-        dry_gain = learnt - (1 - sliding) * std::max(learnt - gain_, 0.0);
+        dry_gain = learnt - (1 - wanted) * std::max(learnt - gain_, 0.0);
         speed_gain = learners_[i].speed_dependent();
       }
       effort_[i] =
           dry_gain * help * direction * dry(i, speed) + speed_gain * speed_dependent(i, speed);
-      if (slip_damping_ > 0) effort_[i] += damp_slip(state, i);
+      if (slip_damping_ > 0) effort_[i] += damp_slip(state, i, acceleration[i]);
     }
     effort += effort_;
     return 0;
   }
 
  private:
+  static double sliding(double speed) { return smoothstep(std::abs(speed) / 0.02); }
   double dry(int joint, double speed) const {
     const double ratio = speed / stribeck_[joint];
     return static_[joint] / (1 + ratio * ratio);
@@ -123,12 +126,15 @@ class Friction : public Compensator {
 
   // Friction falls as a joint breaks away, and that negative damping makes a slow joint stick and
   // slip. Damping so strong would ring the gears, were it not kept well below the friction itself.
-  double damp_slip(const State& state, int joint) {
+  double damp_slip(const State& state, int joint, double acceleration) {
     constexpr double kMeanBandwidth = 5, kSlow = 0.04;  // rad/s
     constexpr double kLargest = 0.4;                    // Of the static friction.
     const double speed = state.measured_v[joint];
     double& mean = mean_speed_[joint];
     mean += smoothing(kMeanBandwidth, state.period) * (speed - mean);
+    // Lest the damper hold back a joint that is meant to gather speed. More would hunt on steel.
+    constexpr double kAnticipated = 0.2;
+    if (!learners_.empty()) mean += kAnticipated * sliding(speed) * state.period * acceleration;
     const double damping = slip_damping_ * (mean - speed) / state.inverse_inertia(joint, joint);
     return (1 - smoothstep(std::abs(mean) / kSlow)) * slew(0, damping, kLargest * static_[joint]);
   }

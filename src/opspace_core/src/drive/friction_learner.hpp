@@ -32,8 +32,7 @@ class FrictionLearner {
     // Standard deviations, in units of `scale`: of a window, and of a second's drift.
     constexpr double kNoise = 0.15, kOffsetDrift = 0.2, kFactorDrift = 0.02;
     constexpr double kInertialNoise = 0.3;  // Of the inertial effort, since the gears flex.
-    covariance_(2, 2) =
-        std::min(covariance_(2, 2) + kOffsetDrift * kOffsetDrift * period, kUnknown);
+    if (covariance_(2, 2) < kUnknown) covariance_(2, 2) += kOffsetDrift * kOffsetDrift * period;
     for (const int i : {0, 1})
       if (covariance_(i, i) < prior_) covariance_(i, i) += kFactorDrift * kFactorDrift * period;
     if (!usable || std::abs(sample.velocity) < kSliding || sample.velocity * first_velocity_ <= 0) {

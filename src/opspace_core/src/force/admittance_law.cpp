@@ -3,8 +3,7 @@
 namespace opspace {
 namespace {
 
-constexpr double kDeadBand = 0.3;      // Of the contact threshold.
-constexpr double kLaggedForce = 0.12;  // The fraction of the force's fast part that is fed back.
+constexpr double kDeadBand = 0.3;  // Of the contact threshold.
 
 }  // namespace
 
@@ -49,6 +48,36 @@ void AdmittanceLaw::measure_compliance(double target, const AxisState& state, co
   measuring_ = rise < kReached * std::abs(change) && age_ < kLongestWindow;
 }
 
+// A contact that resonates slowly beside the lag leaves the gears' resonance where it is in free
+// space, so it bears the gains of free space. It needs more damping than those have, since its
+// stiffness adds to the spring's. One that has oscillated is harder than it was measured to be.
+MotionLoop AdmittanceLaw::schedule(MotionLoop loop, const AxisState& state) {
+  constexpr double kSoft = 0.35, kHard = 0.45;  // rad, of the resonance's phase within the lag.
+  constexpr double kSoftDamping = 0.55;
+  softness_ = 0;
+  if (compliance_ == 0 || gain_fraction_ < 1 || loop.soft_bandwidth <= loop.bandwidth) return loop;
+  const double phase = state.lag / std::sqrt(state.mass * compliance_);
+  softness_ = smoothstep((kHard - phase) / (kHard - kSoft));
+  loop.bandwidth += softness_ * (loop.soft_bandwidth - loop.bandwidth);
+  loop.damping_ratio += softness_ * std::max(kSoftDamping - loop.damping_ratio, 0.0);
+  return loop;
+}
+
+// The motors' encoders hardly see the links swing on their gears, but the force does. On a hard
+// contact the swing is so fast that the lag turns the force itself into damping. On a soft one that
+// takes the force's rate, with a lead that outweighs the lag.
+void AdmittanceLaw::damp(double error, double rate, double lag, double period) {
+  constexpr double kLagged = 0.12, kProportional = 0.2;  // Fractions of the error.
+  constexpr double kLead = 1.5, kRollOff = 3;            // Times the lag, and over it.
+  trend_ += smoothing(3 * rate, period) * (error - trend_);
+  const double weight = smoothing(kRollOff / lag, period);
+  quick_error_[0] += weight * (error - quick_error_[0]);
+  quick_error_[1] += weight * (quick_error_[0] - quick_error_[1]);
+  const double soft =
+      kProportional * quick_error_[0] + kLead * kRollOff * (quick_error_[0] - quick_error_[1]);
+  damping_ = softness_ * soft + (1 - softness_) * kLagged * (trend_ - error);
+}
+
 double AdmittanceLaw::speed(double target, const AxisState& state, bool apart, const Tuning& tuning,
                             double period) {
   // g leaves the loop about 60° of phase margin against the lag. It also stays below the position
@@ -63,8 +92,7 @@ double AdmittanceLaw::speed(double target, const AxisState& state, bool apart, c
   if (!apart) measure_compliance(target, state, tuning, period);
 
   double error = reference_ - state.force;
-  trend_ += smoothing(3 * rate, period) * (error - trend_);
-  damping_ = kLaggedForce * (trend_ - error);
+  damp(error, rate, state.lag, period);
   back_off_from_oscillation(target, error, tuning, period);
   // Joints that stick would hunt under an integrator, so it then lets a small error be.
   const double stuck = state.stuck(tuning.threshold), band = kDeadBand * tuning.threshold;

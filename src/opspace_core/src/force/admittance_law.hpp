@@ -1,6 +1,8 @@
 // The force law that needs no tuning: the force's error moves the set point of motion control.
 #pragma once
 
+#include <array>
+
 #include "force/axis_state.hpp"
 #include "force/oscillation.hpp"
 
@@ -29,13 +31,15 @@ class AdmittanceLaw {
   /// The surface has just been touched, and may be another than the last. The gains are halved
   /// for each of the `bounces` that led here.
   void start(const AxisState& state, int bounces);
+  /// The gains of the position loop that this contact bears. Call before `speed`.
+  MotionLoop schedule(MotionLoop loop, const AxisState& state);
   /// The speed of the set point. While the tool is `apart` from the surface, nothing is learnt.
   double speed(double target, const AxisState& state, bool apart, const Tuning& tuning,
                double period);
 
   /// The part of that speed with which the tool itself is expected to move.
   double motion() const { return motion_; }
-  /// A force to add. The drive's lag turns the fast part of the measured force into damping.
+  /// A force to add, which damps the links' swing on their gears.
   double damping() const { return damping_; }
   /// The smoothed target.
   double reference() const { return reference_; }
@@ -47,10 +51,13 @@ class AdmittanceLaw {
  private:
   void measure_compliance(double target, const AxisState& state, const Tuning& tuning,
                           double period);
+  void damp(double error, double rate, double lag, double period);
   void back_off_from_oscillation(double target, double error, const Tuning& tuning, double period);
 
   double reference_ = 0, half_smoothed_ = 0, surface_speed_ = 0, gain_fraction_ = 1;
   double smooth_error_ = 0, motion_ = 0, trend_ = 0, damping_ = 0;
+  double softness_ = 0;                  // From 0 to 1, as the gain schedule has it.
+  std::array<double, 2> quick_error_{};  // The error after each of two short lags.
   OscillationDetector oscillation_;
   // The motion as it reaches the contact, after the drive's lag; and its mean.
   double speed_ = 0, mean_speed_ = 0;

@@ -13,20 +13,6 @@ constexpr double kLongestBounce = 0.05;                  // s
 constexpr double kRest = 0.1;                            // s without pushing, after chatter.
 constexpr double kMostRetreats = 3, kRetreatMemory = 5;  // s
 
-// A gain schedule. A contact that resonates slowly beside the lag leaves the gears' resonance
-// where it is in free space, so it bears the gains of free space. It needs more damping than those
-// have, since its stiffness adds to the spring's.
-MotionLoop scheduled(MotionLoop loop, double compliance, const AxisState& state) {
-  constexpr double kSoft = 0.35, kHard = 0.45;  // rad, of the resonance's phase within the lag.
-  constexpr double kSoftDamping = 0.55;
-  if (compliance == 0 || loop.soft_bandwidth <= loop.bandwidth) return loop;
-  const double phase = state.lag / std::sqrt(state.mass * compliance);
-  const double soft = smoothstep((kHard - phase) / (kHard - kSoft));
-  loop.bandwidth += soft * (loop.soft_bandwidth - loop.bandwidth);
-  loop.damping_ratio += soft * std::max(kSoftDamping - loop.damping_ratio, 0.0);
-  return loop;
-}
-
 }  // namespace
 
 ForceAxisSettings ForceAxisSettings::for_forces() { return {0.005, 0.2, 0.02, 0.005, 2.0, 0.15}; }
@@ -268,7 +254,7 @@ AxisDemand ForceAxis::update(double target, bool touching, const AxisState& stat
     if (blind_travel_ > settings.max_lag / 2) trouble_ = Trouble::kSensorFrozen;
   }
   if (yields_ && phase_ >= Phase::kImpact)
-    return yield(target, state, settings, scheduled(loop, admittance_.compliance(), state), period);
+    return yield(target, state, settings, admittance_.schedule(loop, state), period);
   const double velocity = uses_observer_ ? law_.velocity(state) : state.velocity;
 
   // A bounce, or the edge of the work: come back no faster than the approach.

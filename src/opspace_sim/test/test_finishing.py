@@ -378,3 +378,18 @@ def test_the_commands_suggestion_works(folder, tmp_path, capsys):
 def test_bad_input_writes_nothing(folder, tmp_path, capsys, options, words):
     assert polish(folder, tmp_path / "out", options) == 2
     assert words in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_a_geared_arm_holds_the_force_through_its_reversals():
+    subject = twin_subject("franka")
+    settings = replace(SETTINGS, region=(-0.06, -0.04, 0.06, 0.04))
+    passes = plan_passes(SADDLE.part().placed(AT["franka"]), settings)
+
+    def error(changes):
+        arm = arm_of(replace(subject, config=subject.config | changes))
+        plan = plan_job(passes, arm, subject.start, from_start=False)
+        return value(simulate_job(plan, subject.twin, seed=210), "force_error")
+
+    best = error({})
+    assert best < 2 and error({"friction.learn": False}) > 1.2 * best
+    assert error({"tool.contact_bandwidth": 24}) > 1.2 * best  # There is then no gain schedule.

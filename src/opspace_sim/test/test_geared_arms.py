@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from opspace_sim.envelope import run_trial
 from opspace_sim.envelope.subjects import twin_subject
+from opspace_sim.envelope.trials import Press
+from opspace_sim.runner import advance
+from opspace_sim.sensors import TwinForceSensor
+from opspace_sim.twin_plant import TwinPlant
 
+import opspace
 from opspace_sim import twin
 
 
@@ -76,3 +81,36 @@ def test_coarse_encoders_cost_a_step_only_a_few_counts(seed, monkeypatch):
     lever = np.linalg.norm(subject.robot.jacobian(subject.start, subject.frame)[:3], 2)
     count = 1000 * lever * 2 * np.pi / 2**14
     assert value(subject, "step", seed, "error") < 4 * count
+
+
+def harden(surface, stiffness):
+    """About the present depth, so that the force does not jump."""
+    *normal, height = surface._plane
+    depth = max(height - np.dot(surface._last, normal), 0)
+    surface._plane = (*normal, height - depth * (1 - surface.true_stiffness / stiffness))
+    surface.true_stiffness = stiffness
+
+
+@pytest.mark.parametrize(("name", "seed"), [("franka", 104), ("franka", 1), ("ur-effort", 2)])
+def test_the_gains_of_a_soft_contact_are_given_up_when_it_turns_hard(name, seed):
+    """The tool slides from a pad onto steel. It must hold the force, or fault and let go."""
+    subject = twin_subject(name)
+    press = Press(subject, 1e6)
+    (surface,) = press.parts()
+    controller = opspace.Controller(subject.robot, subject.config)
+    parts = [surface, TwinForceSensor(subject.frame, "force_sensor")]
+    plant = TwinPlant(subject.robot, subject.start, subject.twin, parts, seed=seed)
+    steel, surface.true_stiffness = surface.true_stiffness, 1e4
+    controller.reset(plant.q, plant.v)
+    advance(plant, controller, round(0.3 * controller.rate))
+    controller.tare()
+    tool, forces = controller.task("tool"), []
+    tool.set_wrench(subject.wrench)
+    advance(plant, controller, round(4 * controller.rate))
+    controller.set_parameter("tool.max_speed", 0.05)
+    tool.set_pose(press.position + 0.2 * press.side, press.quaternion)
+    for _ in range(300):
+        harden(surface, min(1.3 * surface.true_stiffness, steel))
+        advance(plant, controller, round(0.01 * controller.rate))
+        forces.append(np.linalg.norm(plant.channel(surface.name)[:3]))
+    assert max(forces[-100:]) < (1 if controller.fault else 14)

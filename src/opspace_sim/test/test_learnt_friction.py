@@ -24,8 +24,8 @@ def test_joints_that_reverse_learn_their_true_friction(name, preset, seed):
     history, true, both_ways = learnt(twin_subject(name, preset), "circle", seed)
     reversed_ = both_ways > 0.1
     assert reversed_.sum() >= 2
-    assert np.abs(history[0] / true - 1)[reversed_].max() > 0.2
-    assert np.abs(history[-1] / true - 1)[reversed_].max() < 0.15
+    before, after = np.abs(history[[0, -1]] / true - 1)[:, reversed_].max(axis=1)
+    assert after < min(0.15, before / 2)
 
 
 def test_a_push_is_not_taken_for_friction():

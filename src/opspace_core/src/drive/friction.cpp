@@ -65,35 +65,35 @@ class Friction : public Compensator {
 
   int adjust(const State& state, const Intent& intent, const JointVector& acceleration,
              JointVector& effort) override {
-    if (!learners_.empty()) learn(state, intent);
+    const double learnt = learners_.empty() ? 0 : learn(state, intent);
     for (const int i : joints_) {
       effort_[i] = 0;
       // In a fault, friction helps to hold.
       if (intent.fault || static_[i] + kinetic_[i] + viscous_[i] == 0) continue;
       const double speed = state.v[i];
+      const double sliding = learnt > 0 ? learnt * smoothstep(std::abs(speed) / kSliding) : 0;
       // Full compensation that dropped while its joint still slid would stop that joint dead.
-      const double ahead = learners_.empty() ? 1 : 1 - 0.8 * sliding(speed);
-      const double intended = speed + ahead * lookahead_ * acceleration[i];
+      const double intended = speed + (1 - 0.8 * sliding) * lookahead_ * acceleration[i];
       const double help = intent.integrating ? std::max(state.moving[i], at_rest_) : 1;
       const double direction = std::clamp(intended / smoothing_speed_, -1.0, 1.0);
       double dry_gain = gain_, speed_gain = gain_;
       if (!learners_.empty()) {
-        // A joint at rest gets no more than `gain`: there, compensation only amplifies noise.
-        const double wanted = smoothstep(std::abs(intended) / smoothing_speed_ - 1);
-        const double learnt = learners_[i].dry();
-        dry_gain = learnt - (1 - wanted) * std::max(learnt - gain_, 0.0);
+        dry_gain = std::min(gain_, learners_[i].factor());
+        dry_gain += learnt * smoothstep(std::abs(intended) / smoothing_speed_ - 1) *
+                    (learners_[i].dry() - dry_gain);
         speed_gain = learners_[i].speed_dependent();
       }
       effort_[i] =
           dry_gain * help * direction * dry(i, speed) + speed_gain * speed_dependent(i, speed);
-      if (slip_damping_ > 0) effort_[i] += damp_slip(state, i, acceleration[i]);
+      if (slip_damping_ > 0) effort_[i] += damp_slip(state, i, sliding * acceleration[i]);
     }
     effort += effort_;
     return 0;
   }
 
  private:
-  static double sliding(double speed) { return smoothstep(std::abs(speed) / 0.02); }
+  static constexpr double kSliding = 0.02;  // rad/s
+
   double dry(int joint, double speed) const {
     const double ratio = speed / stribeck_[joint];
     return static_[joint] / (1 + ratio * ratio);
@@ -102,7 +102,9 @@ class Friction : public Compensator {
     return viscous_[joint] * speed + (kinetic_[joint] > 0 ? kinetic_[joint] * std::tanh(speed) : 0);
   }
 
-  void learn(const State& state, const Intent& intent) {
+  // Returns how far what is learnt applies. On an arm that should stand still, full compensation
+  // would only make the joints hunt.
+  double learn(const State& state, const Intent& intent) {
     // The residual takes a command to act after one tick. The drive's lag is longer.
     JointVector missed =
         -state.residual - (state.lag / state.period - 1) * (state.last_effort - earlier_effort_);
@@ -114,6 +116,7 @@ class Friction : public Compensator {
       missed -=
           frame.jacobian.transpose().lazyProduct(sensor.unfiltered_wrench(frame.pose.position));
     }
+    double fastest = 0;
     for (const int i : joints_) {
       const double speed = state.measured_v[i], scale = static_[i] + kinetic_[i];
       if (scale == 0) continue;
@@ -121,7 +124,9 @@ class Friction : public Compensator {
                            speed_dependent(i, speed), speed, state.dynamics.inertia()(i, i)},
                           scale, intent.fault == 0, state.period);
       learnt_[i] = learners_[i].factor() * static_[i];
+      fastest = std::max(fastest, state.recent_speed[i]);
     }
+    return intent.integrating ? 1 : smoothstep(fastest / (2 * kSliding) - 1);
   }
 
   // Friction falls as a joint breaks away, and that negative damping makes a slow joint stick and
@@ -134,7 +139,7 @@ class Friction : public Compensator {
     mean += smoothing(kMeanBandwidth, state.period) * (speed - mean);
     // Lest the damper hold back a joint that is meant to gather speed. More would hunt on steel.
     constexpr double kAnticipated = 0.2;
-    if (!learners_.empty()) mean += kAnticipated * sliding(speed) * state.period * acceleration;
+    mean += kAnticipated * state.period * acceleration;
     const double damping = slip_damping_ * (mean - speed) / state.inverse_inertia(joint, joint);
     return (1 - smoothstep(std::abs(mean) / kSlow)) * slew(0, damping, kLargest * static_[joint]);
   }

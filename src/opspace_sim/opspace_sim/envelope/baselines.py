@@ -51,6 +51,7 @@ class Baseline:
     def __init__(self, subject: Subject) -> None:
         self.robot, self.frame, self.twin = subject.robot, subject.frame, subject.twin
         self.rate, self.drive, self.period = self.twin.rate, self.twin.drive, 1 / self.twin.rate
+        self.config = subject.config
         self.force_sensors = {"force_sensor": self.frame}
         self.time = self.wanted = self.depth = self._bias = 0.0
         self._arm = np.isin(self.robot.joints, self.robot.base_joints, invert=True)

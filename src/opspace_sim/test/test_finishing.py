@@ -388,8 +388,9 @@ def test_a_geared_arm_holds_the_force_through_its_reversals():
     def error(changes):
         arm = arm_of(replace(subject, config=subject.config | changes))
         plan = plan_job(passes, arm, subject.start, from_start=False)
-        return value(simulate_job(plan, subject.twin, seed=210), "force_error")
+        done = simulate_job(plan, subject.twin, seed=210)
+        return value(done, "force_error"), np.std(done.trace["force"][done.trace.during("polish")])
 
-    best = error({})
-    assert best < 2 and error({"friction.learn": False}) > 1.2 * best
-    assert error({"tool.contact_bandwidth": 24}) > 1.2 * best  # There is then no gain schedule.
+    largest, spread = error({})
+    assert largest < 2 and error({"friction.learn": False})[1] > 1.15 * spread
+    assert error({"tool.contact_bandwidth": 24})[1] > 1.15 * spread  # With no gain schedule

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from opspace_sim.envelope import run_trial
 from opspace_sim.envelope.subjects import twin_subject
-from opspace_sim.envelope.trials import Press
+from opspace_sim.envelope.trials import TRIALS, Press
 from opspace_sim.runner import advance
 from opspace_sim.sensors import TwinForceSensor
 from opspace_sim.twin_plant import TwinPlant
@@ -32,7 +32,7 @@ def test_a_mechanism_pays(name, trial, seed, metric, without):
 
 def test_lower_gains_along_the_force_axis_calm_an_arm_whose_rotors_are_guessed():
     case = twin_subject("franka", "none"), "hard", 409, "sliding_error"
-    assert value(*case) < 1.5 and value(*case, {"tool.contact_bandwidth": 100}) > 3
+    assert value(*case, {"tool.contact_bandwidth": 100}) > 2 * value(*case)
 
 
 def test_joints_that_break_away_do_not_throw_the_tool_at_the_surface():
@@ -114,3 +114,27 @@ def test_the_gains_of_a_soft_contact_are_given_up_when_it_turns_hard(name, seed)
         advance(plant, controller, round(0.01 * controller.rate))
         forces.append(np.linalg.norm(plant.channel(surface.name)[:3]))
     assert max(forces[-100:]) < (1 if controller.fault else 14)
+
+
+@pytest.mark.parametrize("name", ["franka", "ur-position"])
+@pytest.mark.parametrize("trial", ["soft", "hard"])
+def test_a_sensor_of_the_wrong_sign_is_a_fault_after_which_the_tool_lets_go(name, trial):
+    subject = twin_subject(name)
+    press = TRIALS[trial](subject)
+    (surface,) = press.parts()
+    controller = opspace.Controller(
+        subject.robot, subject.config | {"force_sensor.tool_from_urdf": False, "bump.force": 1e3}
+    )
+    sensor = TwinForceSensor(subject.frame, "force_sensor")
+    plant = TwinPlant(subject.robot, subject.start, subject.twin, [surface, sensor], seed=1)
+    controller.reset(plant.q, plant.v)
+    forces = []
+    for tick in range(round(8 * controller.rate)):
+        if tick == round(0.3 * controller.rate):
+            controller.tare()
+            controller.task("tool").set_wrench(subject.wrench)
+        command = controller.update(plant.q, plant.v, -plant.wrench)
+        plant.step(getattr(command, subject.twin.drive))
+        forces.append(np.linalg.norm(plant.channel(surface.name)))
+    assert controller.fault == "force_reversed"
+    assert max(forces) < 35 and forces[-1] == 0

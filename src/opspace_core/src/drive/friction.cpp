@@ -120,9 +120,11 @@ class Friction : public Compensator {
     for (const int i : joints_) {
       const double speed = state.measured_v[i], scale = static_[i] + kinetic_[i];
       if (scale == 0) continue;
-      learners_[i].update({missed[i], std::copysign(dry(i, speed), speed),
-                           speed_dependent(i, speed), speed, state.dynamics.inertia()(i, i)},
-                          scale, intent.fault == 0, state.period);
+      learners_[i].update(
+          {missed[i], std::copysign(dry(i, speed), speed), speed_dependent(i, speed),
+           state.last_effort[i] - state.dynamics.gravity_effort()[i], speed,
+           state.dynamics.inertia()(i, i)},
+          scale, intent.fault == 0, state.period);
       learnt_[i] = learners_[i].factor() * static_[i];
       fastest = std::max(fastest, state.recent_speed[i]);
     }

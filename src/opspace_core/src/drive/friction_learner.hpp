@@ -15,6 +15,7 @@ class FrictionLearner {
   /// What one tick shows. The efforts are the model's, with their signs.
   struct Sample {
     double missed, dry, speed_dependent;
+    double load;  ///< The motor's effort beside gravity.
     double velocity, inertia;
   };
 
@@ -31,6 +32,7 @@ class FrictionLearner {
     constexpr double kSliding = 0.015;  // rad/s, above the Stribeck dip and that noise.
     // Standard deviations, in units of `scale`: of a window, and of a second's drift.
     constexpr double kNoise = 0.15, kOffsetDrift = 0.2, kFactorDrift = 0.02;
+    constexpr double kLoadNoise = 0.1;      // Of the load, since the model's masses are not exact.
     constexpr double kInertialNoise = 0.3;  // Of the inertial effort, since the gears flex.
     if (covariance_(2, 2) < kUnknown) covariance_(2, 2) += kOffsetDrift * kOffsetDrift * period;
     for (const int i : {0, 1})
@@ -39,14 +41,17 @@ class FrictionLearner {
       start_window(sample.velocity);
       return;
     }
-    sum_ += period / scale * Vector3(sample.dry, sample.speed_dependent, sample.missed);
+    sum_ +=
+        period / scale *
+        Eigen::Vector4d(sample.dry, sample.speed_dependent, sample.missed, std::abs(sample.load));
     if ((time_ += period) < kWindow) return;
 
     const double inertial = sample.inertia * (sample.velocity - first_velocity_) / (scale * time_);
     const Eigen::Vector4d row(sum_[0] / time_, sum_[1] / time_, 1, inertial);
     const double error = sum_[2] / time_ - row.dot(estimate_);
     if (!(std::abs(error) < 1e6)) return start_window(0);
-    const double noise = kNoise * kNoise + std::pow(kInertialNoise * inertial, 2);
+    const double noise = kNoise * kNoise + std::pow(kInertialNoise * inertial, 2) +
+                         std::pow(kLoadNoise * sum_[3] / time_, 2);
     // An error of over three standard deviations is a load that has changed.
     if (error * error > 9 * (row.dot(covariance_ * row) + noise))
       covariance_(2, 2) += error * error;
@@ -78,7 +83,7 @@ class FrictionLearner {
   // The offset is in units of the friction's size, and the inertia's error a fraction of it.
   Eigen::Vector4d estimate_{1, 1, 0, 0};
   Eigen::Matrix4d covariance_ = Eigen::Matrix4d::Zero();
-  Vector3 sum_ = Vector3::Zero();
+  Eigen::Vector4d sum_ = Eigen::Vector4d::Zero();
   double prior_ = 0, first_velocity_ = 0, time_ = 0;
 };
 

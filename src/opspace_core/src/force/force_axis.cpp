@@ -4,6 +4,7 @@
 
 #include "opspace/filters.hpp"
 #include "opspace/force_sensor.hpp"
+#include "tasks/retreat.hpp"
 
 namespace opspace {
 namespace {
@@ -22,6 +23,7 @@ void ForceAxisSettings::declare(const Setup& setup, bool moments, Law usual) {
   const std::string kind = moments ? "moment" : "force", prefix = moments ? "angular_" : "";
   const std::string length = moments ? "rad" : "m";
   const double rate = setup.settings.rate;
+  this->moments = moments;
   setup.number(prefix + "approach_speed", approach_speed, kPositive, length + "/s",
                "Along a " + kind + " axis until contact.");
   setup.number(prefix + "approach_distance", approach_distance, kPositive, length,
@@ -76,7 +78,8 @@ ForceAxis::Faults ForceAxis::declare_faults(const Setup& setup) {
           setup.fault("contact_chatter", "A contact is too hard and elastic for the loop's delay.",
                       Reaction::kSoften),
           declare_oscillation_fault(setup),
-          setup.fault("force_runaway", "A force stayed far above its target.", Reaction::kSoften)};
+          setup.fault("force_runaway", "A force stayed far above its target.", Reaction::kSoften),
+          Retreat::declare_reversed_fault(setup)};
 }
 
 void ForceAxis::take_over(double lag, double velocity, const ForceAxisSettings& settings) {
@@ -126,6 +129,11 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
   const double threshold = std::min(settings.threshold, std::abs(target) / 2);
   if (phase_ == Phase::kApproach) {
     if (pressing >= threshold && rest_ <= 0) enter(Phase::kImpact, state);
+    // No surface pulls a tool that comes toward it. `reference_` is the force as it set out.
+    const double pull = direction * reference_ - pressing;
+    if (!touching && !had_contact_ && !settings.moments && pressing < 0 &&
+        std::min(pull, -pressing) > std::max(std::abs(target), 5 * settings.threshold))
+      trouble_ = Trouble::kReversed;
     return;
   }
   const bool apart = pressing < std::min(threshold, std::abs(reference_)) / 2;

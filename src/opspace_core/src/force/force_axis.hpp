@@ -22,6 +22,7 @@ struct ForceAxisSettings {
   double threshold, contact_speed;
   double proportional = 0, integral = 10, damping = 80, target_bandwidth = 40;
   Law law = Law::kAdmittance;
+  bool moments = false;
   double rate = 8, max_stiffness = 0;
   double settling_time = 0.2;
 };
@@ -38,10 +39,11 @@ class ForceAxis {
     kSensorFrozen,
     kChatter,
     kOscillation,
-    kRunaway
+    kRunaway,
+    kReversed
   };
   /// The fault code of each Trouble.
-  using Faults = std::array<int, 8>;
+  using Faults = std::array<int, 9>;
   static Faults declare_faults(const Setup& setup);
 
   void release() { *this = {}; }

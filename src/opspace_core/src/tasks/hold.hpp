@@ -30,7 +30,7 @@ class Hold final : public Task {
   void soften(bool softened) { softened_ = softened; }
   Retreat& retreat() { return retreat_; }
 
-  void advance(const State& state, Intent&) override {
+  void advance(const State& state, Intent& intent) override {
     // Damping alone brakes the arm, and the place to hold is where it has nearly stopped.
     constexpr double kLongestBraking = 0.5, kNearlyStopped = 0.1;  // s, rad/s
     constexpr double kLargestError = 0.2, kLargestYield = 0.3;     // rad
@@ -38,7 +38,7 @@ class Hold final : public Task {
     for (const int i : joints_) fastest = std::max(fastest, std::abs(state.v[i]) / range_.unit(i));
     braking_time_ = fastest < kNearlyStopped ? kInfinity : braking_time_ + state.period;
     if (braking_time_ < kLongestBraking) position_ = state.q;
-    JointVector velocity = retreat_.advance(state);
+    JointVector velocity = retreat_.advance(state, intent.fault);
     if (!velocity.isZero(0)) braking_time_ = kInfinity;
     position_ += state.period * velocity;
     // No spring may pull an arm back toward what it gives way to, or has rebounded from.

@@ -14,7 +14,15 @@ namespace opspace {
 /// the sensor has died, it goes as far as a soft surface would need.
 class Retreat {
  public:
-  explicit Retreat(const Setup& setup) : units_(joint_units(setup.model, setup.settings)) {
+  static int declare_reversed_fault(const Setup& setup) {
+    return setup.fault("force_reversed",
+                       "An approach met a pull, as it does if the force sensor's sign is wrong.",
+                       Reaction::kRelax);
+  }
+
+  explicit Retreat(const Setup& setup)
+      : units_(joint_units(setup.model, setup.settings)),
+        reversed_fault_(declare_reversed_fault(setup)) {
     setup.number("retreat_speed", speed_, {0, 1, true}, "m/s",
                  "Speed with which a tool that was pressing backs off after a fault.");
     setup.number("retreat_distance", distance_, {0, 1}, "m",
@@ -57,8 +65,8 @@ class Retreat {
     limit_norm(motion_, 10);
   }
 
-  /// The joints' velocity.
-  JointVector advance(const State& state) {
+  /// The joints' velocity. A force that is known to be reversed points the way out.
+  JointVector advance(const State& state, int fault) {
     bool pressing = false, blind = false;
     for (std::size_t s = 0; s < state.force_sensors.size(); ++s) {
       const ForceSensor& sensor = state.force_sensors[s];
@@ -75,7 +83,7 @@ class Retreat {
     const double left = std::min(needed_, distance_) - travelled_;
     const double step = std::clamp(left, 0.0, speed_ * state.period);
     travelled_ += step;
-    return step / state.period * motion_;
+    return (fault == reversed_fault_ ? -step : step) / state.period * motion_;
   }
 
  private:
@@ -105,6 +113,7 @@ class Retreat {
   }
 
   JointVector units_, motion_;
+  int reversed_fault_;
   double speed_ = 0.05, distance_ = 0.03, travelled_ = 0, needed_ = 0;
   double unseen_ = 0;                             // How far to go if the sensor cannot tell.
   std::array<Vector3, kMaxForceSensors> forces_;  // Robot on surface, until the fault began.

@@ -24,6 +24,8 @@ CHANGES = {
     "`max_error`. If it pauses, pass on its `speed_scaling` or raise `limits.max_pause`.",
     "force_limit": "Lower `approach_speed`, and tare before the approach. Raise the sensor's "
     "`max_force` or `max_moment` only if the tool and the work can take more.",
+    "force_reversed": "Check `force_sensor.sign` and `force_sensor.frame`: `opspace commission` "
+    "tries both. Otherwise look for a cable or a hose that pulls on the tool.",
     "force_runaway": "Check the sensor's sign, `force_sensor.frame` and the tool's mass, and tare "
     "out of contact. Remove any force gains that the configuration sets.",
     "force_sensor_stale": "Check the sensor's connection. For a slow one, raise its `timeout`.",

@@ -18,6 +18,9 @@ tool:
   user_gain: 5
   compliance_centre: [0, 0, 0.08]
   handle_sensor: handle
+  handle_dead_zone: [0.4, 0.02]
+  contact_dead_zone: [0.3, 0.03]
+  jam_force: 120
   jam_release_time: 0.5
 joint_friction:
   model_gain: [1, 1, 1, 1]
@@ -25,3 +28,5 @@ joint_friction:
   per_direction: true
   contact_gain: [0.75, 0.75, 0.75, 0]  # less than the least friction that wear may leave
   reference_share: 1
+  # In contact the reference's speed follows the force, so a narrow boundary is a high force gain.
+  contact_boundary: [0.02, 0.02, 0.015, 0.02]

@@ -57,6 +57,17 @@ def test_a_run_that_did_not_do_the_job_fails(name, changes, premises):
         assert any(premise in failure for failure in result["failures"]), result["failures"]
 
 
+@pytest.mark.parametrize("vibration", [0, 1])
+def test_the_published_force_error_stands_beside_the_sensors_reading(vibration):
+    changes = {"experiment.duration": 1, "plant.vibration": vibration, "plant.force_noise": 0}
+    result, traces = run_experiment("wrist-singularity", 0, changes)
+    assert result["metrics"]["force_error"]["published"] is None
+    assert result["further_metrics"]["sensed_force_error"]["published"] == 3.7
+    trace = traces["run"]
+    excess = (trace["sensed_force"] - trace["raw_force"])[trace.during("polish", skip=1)]
+    assert np.abs(excess).max() == pytest.approx(2 * vibration, abs=0.4)
+
+
 def test_a_plant_driven_from_outside_is_judged_alike():
     experiment = find_experiment("mobile-polishing")
     changes = {"experiment.duration": 5}

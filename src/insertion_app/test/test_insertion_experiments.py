@@ -9,9 +9,11 @@ from insertion_app.experiments.cells import HOLE
 from insertion_app.experiments.unaided import judge_trials
 from insertion_app.geometry import box
 from insertion_app.scenes import contact_force, lug_poses, verdict
+from opspace_sim.load_friction import LoadFriction
+from opspace_sim.runner import perform
 
 from opspace import OpspaceError
-from opspace_sim import run_experiment
+from opspace_sim import World, find_experiment, run_experiment
 
 run_once = cache(run_experiment)
 
@@ -65,3 +67,21 @@ def test_five_clean_misses_in_a_hundred_pass_and_nothing_worse():
     assert "94 of 100" in judge_trials([hit] * 94 + [miss] * 6)[0]
     rough = {**miss, "failures": [*miss["failures"], "peak_force is 300, over its limit of 200"]}
     assert "peak_force" in judge_trials([hit] * 99 + [rough])[0]
+
+
+def test_the_scripted_insertion_uses_the_friction_that_was_learnt():
+    experiment = find_experiment("heavylift-scripted")
+    trial = experiment.trial(2)
+    learning, insertion = experiment.runs(trial)
+    result = perform(experiment, trial, [learning, insertion])[0]
+    assert result["passed"], result["failures"]
+    assert 1.5 < result["further_metrics"]["alignment_time"]["value"] < 3
+    config, laws = (
+        insertion.controller(trial).config,
+        LoadFriction(World(insertion.robot, 2, {})).laws,
+    )
+    joints = ("joint4", "joint6")
+    used = np.array([config[f"joint_friction.models.{joint}.coulomb"] for joint in joints])
+    true = np.array([laws[joint][0].coulomb for joint in joints])
+    nominal = insertion.robot.joint_property("friction_coulomb")[[3, 5]]
+    assert (np.abs(used - true) < np.abs(nominal - true)).all()

@@ -100,12 +100,14 @@ def test_results_and_a_comparison_of_runs(tmp_path):
             "path_error": {"value": 0.002, "unit": "m", "published": 0.07, "limit": 0.01},
             "force_error": {"value": None, "unit": "N", "published": None, "limit": 1.5},
         }
-        log.results({"passed": False, "metrics": metrics})
+        further = {"sensed": {"value": 2.5, "unit": "N", "published": 3.75}}
+        log.results({"passed": False, "metrics": metrics, "further_metrics": further})
     report = report_of(tmp_path)
     assert [line["y"].max() for line in report.figures["Both"]["data"]] == [2, 5]
     assert {"Error: with", "Error: without"} <= set(report.figures)
     assert "path_error2 mm70 mm10 mmwithin" in report.text and "1.5 Nmissed" in report.text
     assert "not within limits" in report.text and "did you mean 'error'" in report.text
+    assert "sensed2.5 N3.75 N" in report.text
 
 
 def test_users_text_stays_text(tmp_path):

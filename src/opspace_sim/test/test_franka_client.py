@@ -42,7 +42,7 @@ def drive(folder):
 
 def init(folder, *options):
     urdf = Path(find_spec("franky_sim").origin).parent / "assets" / "fr3.urdf"
-    with pytest.raises(SystemExit, match="[01]"):  # Its verdict on steel is not the subject here.
+    with pytest.raises(SystemExit, match="0"):
         main(["init", str(urdf), "--frame=fr3_hand_tcp", f"--out={folder}", *options])
 
 

@@ -143,10 +143,11 @@ class _Job:
 
     def _follow(self, leg: Leg) -> Steps:
         link, progress = self._link, self._progress
-        began, posture_due = link.time, 0.0
+        path, posture_due = self._paths[leg], 0.0
         along = progress.done + arc_length(leg.poses) * (leg.stage == "polish")
-        for status in follow(link, self._arm.task, self._paths[leg], leg.stage):
-            elapsed = link.time - began
+        for status in follow(link, self._arm.task, path, leg.stage):
+            assert status is not None
+            elapsed = status.progress * path.duration  # It stands still while the arm pauses.
             if elapsed >= posture_due:
                 posture_due = elapsed + _POSTURE_PERIOD
                 row = np.searchsorted(leg.times[:-1], posture_due + _POSTURE_PERIOD)

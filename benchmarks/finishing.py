@@ -11,7 +11,7 @@ from opspace_sim.finishing import arm_of, simulate_job
 sys.path.append(str(Path(__file__).parents[1] / "src/opspace/test"))
 from sample_parts import DOME, HOLED, SADDLE
 
-SEEDS = range(300, 305)
+SEEDS = range(400, 405)
 SETTINGS = Settings(force=10, pad_radius=0.02)
 # Where the part stands, and the tool's length: the UR's frame is its bare flange.
 SET_UPS = {"ur-position": ((0.8, 0.1, 0.2), 0.05), "franka": ((0.5, 0.0, 0.25), 0.0)}

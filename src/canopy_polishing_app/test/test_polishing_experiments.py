@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from canopy_polishing_app.robot import puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder
+from opspace_sim.results import all_metrics
 from scipy.spatial.transform import Rotation
 
 from opspace_sim import ForceSensor, Part, Plant, find_experiment, run_experiment, simulate
@@ -61,7 +62,8 @@ def test_a_run_that_did_not_do_the_job_fails(name, changes, premises):
 def test_the_published_force_error_stands_beside_the_sensors_reading(vibration):
     changes = {"experiment.duration": 1, "plant.vibration": vibration, "plant.force_noise": 0}
     result, traces = run_experiment("wrist-singularity", 0, changes)
-    assert result["metrics"]["force_error"]["published"] is None
+    assert result["metrics"]["force_error"]["published"] == 3.7
+    assert all_metrics(result)["force_error"]["published"] is None
     assert result["further_metrics"]["sensed_force_error"]["published"] == 3.7
     trace = traces["run"]
     excess = (trace["sensed_force"] - trace["raw_force"])[trace.during("polish", skip=1)]

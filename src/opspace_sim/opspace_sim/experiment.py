@@ -38,7 +38,8 @@ LONGEST_RUN = 400.0
 class Metric:
     """A figure of merit. Lower is better, and a trial passes while it is within `limit`.
 
-    `published` is a paper's figure for the same measure, and is None if it measured another way.
+    `published` is a paper's figure. If the paper measured another way, `like_for_like` is False,
+    and no table shows that figure beside ours.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Metric:
     limit: float
     goal: float | None = None
     description: str = ""
+    like_for_like: bool = True
 
 
 @dataclass(frozen=True)
@@ -216,6 +218,7 @@ class Experiment:
                 "value": value if math.isfinite(value) else None,
                 "unit": metric.unit,
                 "published": metric.published,
+                "like_for_like": metric.like_for_like,
                 "limit": metric.limit,
                 "goal": metric.goal,
                 "description": metric.description,

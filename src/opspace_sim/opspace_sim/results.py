@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from opspace.log import LogWriter
+from opspace.report.results import comparable
 
 from opspace_sim.errors import SimulationError
 from opspace_sim.experiment import Experiment, Run, Trial
@@ -42,8 +43,9 @@ def _numbered(parent: Path, stem: str, first: int) -> Path:
 
 
 def all_metrics(result: Mapping[str, Any]) -> dict[str, Any]:
-    """The judged metrics of a trial's result, and then the further ones."""
-    return {**result["metrics"], **result["further_metrics"]}
+    """The judged metrics of a trial's result, and then the further ones, as tables show them."""
+    metrics = {**result["metrics"], **result["further_metrics"]}
+    return {name: comparable(metric) for name, metric in metrics.items()}
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:

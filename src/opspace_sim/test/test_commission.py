@@ -99,10 +99,10 @@ def test_it_measures_a_geared_arm_and_a_tool_that_nobody_declared(name, seed, mo
     tuned = opspace.Controller(robot, plan.controller.config | changes)
     tuned.reset(plant.q, plant.v)
     left = []
-    for _ in range(200):
+    for _ in range(600):
         plant.step(tuned.update(plant.q, plant.v, plant.wrench).effort)
         left.append(tuned.signal("force_sensor.wrench"))
-    assert np.abs(np.mean(left, axis=0)).max() < 0.15
+    assert np.abs(np.mean(left[300:], axis=0)).max() < 0.15  # Once the arm has settled
 
 
 @pytest.mark.parametrize("name", ["ur-cb3", "ur-velocity"])

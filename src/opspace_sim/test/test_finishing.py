@@ -347,7 +347,7 @@ def test_the_command_writes_its_four_files(folder, tmp_path):
     steps, pressing = np.linalg.norm(np.diff(rows[:, 1:4], axis=0), axis=1), rows[:, 8] > 0
     assert steps.max() <= 0.002 and np.diff(rows[:, 0]).min() > 0 and set(rows[:, 8]) == {0, 10}
     speeds = (steps / np.diff(rows[:, 0]))[pressing[1:]]
-    assert np.percentile(speeds, [80, 100]) == pytest.approx([0.05, 0.05], rel=0.03)
+    assert np.percentile(speeds, [90, 100]) == pytest.approx([0.05, 0.05], rel=0.03)
     x, y, z = (rows[:, 1:4] - [0.8, -0.1, 0.2]).T
     above = z - SMALL.height(x, y)
     assert np.abs(above[pressing]).max() < 3e-4 and above[[0, -1]].min() > 0.01

@@ -137,7 +137,7 @@ register(
         "The arm polishes at 10 N while its base wanders, unknown to the controller.",
         _SOURCE,
         [
-            Metric("force_error", "N", None, 1.5, 0.4, _FORCE_ERROR),
+            Metric("force_error", "N", 4.0, 1.5, 0.4, _FORCE_ERROR, like_for_like=False),
             Metric("path_error", "m", None, 0.005, 0.001, "Largest error along the surface"),
             Metric("impact_force", "N", None, 25.0, 12.0, "Peak of the first second, unfiltered"),
         ],
@@ -160,7 +160,7 @@ register(
         "wrist-singularity",
         "The arm polishes in and out of its wrist singularity.",
         _SOURCE,
-        [Metric("force_error", "N", None, 2.0, 0.4, _FORCE_ERROR)],
+        [Metric("force_error", "N", 3.7, 2.0, 0.4, _FORCE_ERROR, like_for_like=False)],
         _singularity_runs,
         _judge_singularity,
         {"duration": 15.0},

@@ -227,7 +227,17 @@ register(
         "mobile-force-steps",
         "The tool presses with 20 and 15 N in turn while the base drives an ellipse.",
         _SOURCE,
-        [Metric("force_error", "N", None, 1.5, 0.25, "Largest true error from 0.5 s after a step")],
+        [
+            Metric(
+                "force_error",
+                "N",
+                2.5,
+                1.5,
+                0.25,
+                "Largest true error from 0.5 s after a step",
+                like_for_like=False,
+            )
+        ],
         _step_runs,
         _judge_steps,
         {"duration": 20.0},
@@ -240,7 +250,15 @@ register(
         "The tool polishes at 10 N beyond the arm's reach; the base follows and faces it.",
         _SOURCE,
         [
-            Metric("force_error", "N", None, 1.5, 0.4, "Largest true error, low-passed at 10 Hz"),
+            Metric(
+                "force_error",
+                "N",
+                2.0,
+                1.5,
+                0.4,
+                "Largest true error, low-passed at 10 Hz",
+                like_for_like=False,
+            ),
             Metric("path_error", "m", 0.07, 0.01, 0.002, "Largest error along the surface"),
         ],
         _polishing_runs,

@@ -26,7 +26,7 @@ _LOADED = 0.9  # Of the force, from which a stroke begins
 _LONGEST_LOADING = 5.0  # s
 _TOUCHING = 5.0  # N above the surface that are more than an error in the tool's weight
 _STILL = 0.001  # m that the tool may move just before a tare
-_RUN_IN = 2  # Times up and down
+_RUN_IN = 0.02  # m
 _FARTHEST = 2.5  # Standoffs that an approach may travel
 
 
@@ -73,7 +73,7 @@ class _Job:
             try:
                 yield from self._follow(travel)
                 if travel is legs[0] and self._arm.parameters.get("friction.learn"):
-                    yield from self._run_in(travel)
+                    yield from self._run_in(travel, stroke)
                 yield from self._tare(checked=True)
                 yield from self._touch(approach)
                 yield from in_contact(link, self._arm.task, self._follow(stroke))
@@ -96,13 +96,16 @@ class _Job:
         pose = self._arm.frame_poses(leg.poses[row])
         yield from move_to_pose(self._link, self._arm.task, pose[:3], pose[3:], stage=stage)
 
-    def _run_in(self, travel: Leg) -> Steps:
-        """Friction is learnt as joints reverse. Those whose friction disturbs the force are the
-        ones that move the tool along the normal, so it rises and sinks before it first presses."""
-        along = arc_length(travel.poses)
-        above = int(np.searchsorted(along, along[-1] - LIFT / 2))
-        for row in (above, -1) * _RUN_IN:
-            yield from self._move(travel, row, "travel")
+    def _run_in(self, travel: Leg, stroke: Leg) -> Steps:
+        """Friction is learnt as joints reverse. So before the tool first presses, it rises a little
+        and goes to and fro above the beginning of the stroke."""
+        way, along = arc_length(travel.poses), arc_length(stroke.poses)
+        above = int(np.searchsorted(way, way[-1] - LIFT / 2))
+        ahead = stroke.poses[np.searchsorted(along[:-1], _RUN_IN)].copy()
+        ahead[:3] += travel.poses[above, :3] - stroke.poses[0, :3]
+        for pad in (travel.poses[above], ahead) * 2 + (travel.poses[above], travel.poses[-1]):
+            pose = self._arm.frame_poses(pad)
+            yield from move_to_pose(self._link, self._arm.task, pose[:3], pose[3:], stage="travel")
 
     def _tare(self, checked: bool = False) -> Steps:
         """A tare while the tool swings would add its inertia to the force of the whole stroke."""

@@ -14,6 +14,11 @@ def _number(value: object) -> float | None:
     return float(value) if isinstance(value, int | float) else None
 
 
+def comparable(metric: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The metric without a published figure that measures something else."""
+    return metric if metric.get("like_for_like", True) else {**metric, "published": None}
+
+
 def _bars(value: float | None, marks: Mapping[str, float | None]) -> str:
     """This run as a bar, on a scale with a tick for each of the other figures."""
     known = {
@@ -57,7 +62,7 @@ def _row(name: str, metric: Mapping[str, Any], columns: Sequence[str]) -> list[s
 def add_results(page: Page, results: Mapping[str, Any]) -> None:
     groups = (results.get(key) for key in ("metrics", "further_metrics"))
     entries = (entry for group in groups if isinstance(group, Mapping) for entry in group.items())
-    if metrics := {name: each for name, each in entries if isinstance(each, Mapping)}:
+    if metrics := {name: comparable(each) for name, each in entries if isinstance(each, Mapping)}:
         columns = [key for key in _MARKS if any(m.get(key) is not None for m in metrics.values())]
         headings = [f'<i class="key {key}"></i>{key.title()}' for key in columns]
         rows = [_row(name, each, columns) for name, each in metrics.items()]

@@ -162,7 +162,17 @@ register(
         "heavylift-friction",
         "The friction of the heavy-lift manipulator's wrist, identified from an ordinary task.",
         "Becker (2006)",
-        [Metric("model_error", "%", None, 18.3, 5, f"{_ERROR}, fitted by inverse dynamics")],
+        [
+            Metric(
+                "model_error",
+                "%",
+                18.3,
+                18.3,
+                5,
+                f"{_ERROR}, fitted by inverse dynamics",
+                like_for_like=False,
+            )
+        ],
         _runs,
         _judge,
         further_metrics=[

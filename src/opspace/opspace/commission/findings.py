@@ -123,7 +123,7 @@ def _sensors(found: Findings, plan: Plan, done: Performance, samples: Samples) -
             found.problems.append(
                 f"{name} is reversed: the weight of {tool.mass:.3g} kg reads upward, so force "
                 "control would run away. It must read the load on the robot, in the axes of its "
-                "frame. Put its driver or frame right, and commission again."
+                f"frame. Put its frame or `{name}.sign` right, and commission again."
             )
             continue
         found.changes[f"{name}.tool_mass"] = _rounded(tool.mass)

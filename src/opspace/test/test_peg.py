@@ -164,3 +164,7 @@ def test_the_campaign_allows_two_clean_misses_in_a_hundred_and_nothing_worse():
     assert "false_success" in judge_trials([hit] * 99 + [false])[0]
     slow = hit | {"metrics": hit["metrics"] | {"duration": {"value": 9.0}}}
     assert "median" in judge_trials([slow] * 3)[0]
+
+
+def test_learnt_friction_is_left_to_damp_a_peg_that_lands():
+    assert attempt("franka", 1012)[3].max() < 30

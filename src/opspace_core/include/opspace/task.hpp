@@ -43,6 +43,9 @@ struct Intent {
   /// A task integrates a force error away. Disturbance and friction compensation then rest at
   /// joints that stand still, or they would hunt against stiction together with the task.
   bool integrating = false;
+  /// A task gives way to a contact that may be rigid. The joints' friction damps that, so what has
+  /// been learnt of it is not compensated.
+  bool complying = false;
   JointReference joints;
   JointVector base_velocity;
   bool steers_base = false;

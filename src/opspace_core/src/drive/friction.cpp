@@ -128,6 +128,7 @@ class Friction : public Compensator {
       learnt_[i] = learners_[i].factor() * static_[i];
       fastest = std::max(fastest, state.recent_speed[i]);
     }
+    if (intent.complying) return 0;
     return intent.integrating ? 1 : smoothstep(fastest / (2 * kSliding) - 1);
   }
 

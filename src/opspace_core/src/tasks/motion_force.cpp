@@ -200,7 +200,7 @@ class MotionForce : public Task {
       arm.spring[i] = effective_mass(row.transpose()) * std::pow(tracking_.bandwidth(i), 2);
     }
     intent.use_sensor(sensor_, true);
-    intent.integrating = true;
+    intent.integrating = intent.complying = true;
     intent.contact +=
         motion_.jacobian.transpose().lazyProduct(force.unfiltered_wrench(motion_.pose.position));
     if (accommodation_.oscillates())

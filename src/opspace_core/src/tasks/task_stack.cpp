@@ -98,7 +98,7 @@ void TaskStack::clear_intent(int fault) {
   intent_.feed_forward.setZero();
   intent_.contact.setZero();
   intent_.yielding.setZero();
-  intent_.integrating = intent_.joints.given = intent_.steers_base = false;
+  intent_.integrating = intent_.complying = intent_.joints.given = intent_.steers_base = false;
   intent_.sensors_used = intent_.sensors_loaded = 0;
   intent_.fault = fault;
 }

@@ -166,3 +166,10 @@ def test_a_bad_force_is_refused_and_changes_nothing():
 def test_the_experiment_is_within_its_limits(name):
     result, _ = run_experiment(name, 0, {"experiment.compare": False})
     assert result["passed"], result["failures"]
+
+
+def test_steps_are_also_timed_while_sliding_and_on_nearly_rigid_surfaces():
+    result, _ = run_experiment("two-contacts", 0)
+    further = {name: each["value"] for name, each in result["further_metrics"].items()}
+    assert 0 < further["rise_time_sliding"] <= further["settling_time_sliding"]
+    assert further["force_error_sliding_rigid"] > result["metrics"]["force_error_sliding"]["value"]

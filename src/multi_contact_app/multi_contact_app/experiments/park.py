@@ -89,6 +89,8 @@ class _Contacts:
             _under(law, "contacts", run(duration, [Fixture(rail)], law, {}, signals, self.review))
             for law in _laws(trial)
         ]
+        if not trial.settings["compare"]:
+            return runs
         rigid = Fixture(rail, trial.settings["rigid_stiffness"])
         return [*runs, run(duration, [rigid], "rigid", review=self.review, may_abort=True)]
 

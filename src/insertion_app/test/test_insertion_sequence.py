@@ -78,7 +78,8 @@ def test_lugs_stopped_under_the_lips_slide_back_and_come_out():
 
 def test_lugs_that_nothing_holds_are_not_called_locked():
     cell = with_solids(RAIL, [part for part in RAIL.fixture.solids if part.half_size[2] > 0.003])
-    outcome, _, trace = attempt(cell, max_attempts=1)
+    # With no lip to stop it, `locate` would use up the slide. So start where that would end.
+    outcome, _, trace = attempt(cell, (0.003, 0.016, -0.01), max_attempts=1, locate=False)
     assert outcome.cause == "jam" and "came out" in outcome.message
     assert_backed_out(cell, trace)
 

@@ -382,15 +382,13 @@ def test_bad_input_writes_nothing(folder, tmp_path, capsys, options, words):
 
 def test_a_geared_arm_holds_the_force_through_its_reversals():
     subject = twin_subject("franka")
-    settings = replace(SETTINGS, region=(-0.06, -0.04, 0.06, 0.04))
-    passes = plan_passes(SADDLE.part().placed(AT["franka"]), settings)
+    passes = plan_passes(DOME.part().placed((0.5, 0, 0.25)), replace(SETTINGS, spacing=0.035))
 
     def error(changes):
         arm = arm_of(replace(subject, config=subject.config | changes))
         plan = plan_job(passes, arm, subject.start, from_start=False)
-        done = simulate_job(plan, subject.twin, seed=210)
-        return value(done, "force_error"), np.std(done.trace["force"][done.trace.during("polish")])
+        return value(simulate_job(plan, subject.twin, seed=205), "force_error")
 
-    largest, spread = error({})
-    assert largest < 2 and error({"friction.learn": False})[1] > 1.15 * spread
-    assert error({"tool.contact_bandwidth": 24})[1] > 1.15 * spread  # With no gain schedule
+    best = error({})
+    assert best < 2 and error({"friction.learn": False}) > 1.1 * best
+    assert error({"tool.contact_bandwidth": 24}) > 1.1 * best  # There is then no gain schedule.

@@ -37,7 +37,7 @@ def motion(source: Source) -> Iterator[str]:
     yield f"bandwidth: {numbers([bandwidth] * 3 + [1.35 * bandwidth] * 3, 1)}"
     yield f"contact_bandwidth: {0.75 * bandwidth:.1f} # rad/s along a force axis, on a hard contact"
     yield "damping_ratio: 0.44 # more, fed back late, rings the gears"
-    yield "stiffening: 1.2 # times that bandwidth against a shove"
+    yield "stiffening: 1.15 # times that bandwidth against a shove"
     yield "coupling_bandwidth: 4.0 # rad/s up to which sliding friction is fed forward"
 
 

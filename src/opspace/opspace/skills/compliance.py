@@ -27,7 +27,7 @@ class Compliance:
     axes: ArrayLike = (0.0, 0.0, 0.0, 1.0)
     """With `centre`, the pose of the compliance frame in the task's frame."""
 
-    def apply(self, task: Task, wrench: ArrayLike = (0, 0, 0, 0, 0, 0)) -> None:
+    def apply(self, task: MotionForceTask, wrench: ArrayLike = (0, 0, 0, 0, 0, 0)) -> None:
         """Comply, and exert `wrench` in the compliance frame, until told otherwise."""
         parts = [
             numbers(self.centre, "centre", 3),
@@ -38,14 +38,14 @@ class Compliance:
             numbers(self.dead_band, "dead_band", 2),
             numbers(self.stiffness, "stiffness", 2),
         ]
-        task.send("comply", np.concatenate(parts))
+        task.comply(np.concatenate(parts))
 
 
-def require_ready(task: Task, most: float) -> None:
+def require_ready(task: MotionForceTask, most: float) -> None:
     """Before anything moves: the task must be able to comply, and its tool must hang free."""
     _require_free(task, most)
     Compliance(np.zeros(6), (0, 0), (0, 0), (1, 1)).apply(task)
-    task.send("comply")
+    task.comply()
 
 
 def _require_free(task: Task, most: float) -> None:
@@ -95,4 +95,4 @@ def let_go(
         if link.fault:
             raise
         # A cancel asks for no more than this.
-    task.send("comply")
+    task.comply()

@@ -177,7 +177,7 @@ class PegInsertion:
                 return
             if again:
                 yield from self._press()
-                self.task.send("comply")
+                self.task.comply()
                 self._compliance = None
         raise Abort("jam", f"the peg came up to {self.progress.depth * 1e3:.1f} mm when let go")
 

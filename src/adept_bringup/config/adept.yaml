@@ -16,17 +16,9 @@ tool:
     feedforward: 1
   admittance: [0.002, 0.002, 0.002, 0, 0, 0.017]
   user_gain: 5
-  compliance_centre: [0, 0, 0.08]
+  compliance_frame: lug_centre
   handle_sensor: handle
-  handle_dead_zone: [0.4, 0.02]
-  contact_dead_zone: [0.3, 0.03]
-  jam_force: 120
+  dead_zones: sensor_range
   jam_release_time: 0.5
 joint_friction:
-  model_gain: [1, 1, 1, 1]
-  adaptation_gain: [5, 5, 20, 5]
-  per_direction: true
-  contact_gain: [0.75, 0.75, 0.75, 0]  # less than the least friction that wear may leave
-  reference_share: 1
-  # In contact the reference's speed follows the force, so a narrow boundary is a high force gain.
-  contact_boundary: [0.02, 0.02, 0.015, 0.02]
+  method: scaled_model

@@ -10,25 +10,17 @@ tasks: [tool]
 tool:
   type: guided
   frame: tool0
-  # Table 11: 0.8 Hz, a decade below the structure's lowest resonance. Damping is left critical.
-  # Its ki would take 24 s to lift the sag that a mass error causes; this one takes about 2 s.
-  kp: [62600, 54500, 17300, 6500, 5000, 1470]
-  ki: [25000, 22000, 7000, 2600, 2000, 600]
+  resonance: 9  # Hz: the structure's lowest (Appendix A), which gives the joints' gains
   max_acceleration: 0.25
   max_angular_speed: 0.15
   max_angular_acceleration: 0.15
   max_joint_acceleration: 0.2
-  # Critically damped near 2 Hz, so that the force settles at the 0.9 Hz of Appendix A.
-  insertion:
-    kp: [250000, 260000, 80000, 45000, 25000, 12000]
-    feedforward: 1
   # Section 3.3 has 7e-5 on every axis. Appendix A allows 3e-4 in pitch and yaw.
   admittance: [7.0e-5, 8.5e-5, 7.0e-5, 2.0e-4, 2.0e-4, 7.0e-5]
   user_gain: 5
-  compliance_centre: [0, 0.4467, 0]  # between the lugs
+  compliance_frame: lug_centre
   handle_sensor: handle
-  handle_dead_zone: [3, 0.4]
-  contact_dead_zone: [10, 3]
+  dead_zones: sensor_range
   jam_release_time: 0.5
 
 apparent_gravity: {frame: accelerometer}
@@ -41,15 +33,7 @@ torque_loops:
   limit: [3000, 4000, 2000]
 
 joint_friction:
-  adaptation_gain: [0, 0, 0, 80, 40, 100]  # Table 14
-  model_gain: [0, 0, 0, 1, 1, 1]
-  per_direction: true
-  adapt_in_contact: true
-  reference_share: 1
-  composite: 2
-  contact_composite: 60
-  boundary: 0.004
-  contact_boundary: 0.03
+  method: scaled_model
 
 ros:
   accelerometer: accelerometer

@@ -140,7 +140,7 @@ class Operator(Part):
         yield from self._until("touch", self._press(), self._stopped)
         while self._seen[0, 2] < self.fixture.home[2] / 2:
             yield from self._stir()
-            yield from self._until("seat", self._press(), lambda: self._stopped(patience=0.3))
+            yield from self._to_the_end("seat")
 
     def _stir(self) -> Pushes:
         skill, self.stage = self.skill, "stir"
@@ -175,14 +175,17 @@ class Operator(Part):
             )
 
         def rear_in() -> bool:
-            blocked = self._pushed > 1.2 and abs(self._felt[0, 0] - landed[0, 0]) < 0.003
+            # The push can hold a lug on the chamfer's far side. It then goes neither on nor down.
+            blocked = (
+                self._pushed > 1.2 and np.ptp(self._recent, axis=0)[0, 0] < _FEEL_RESOLUTION / 2
+            )
             return blocked or dropped(skill.drop)()
 
         reach = 2 * abs(target[0, 0]) + (0.0 if self.blind else 0.02)
         if skill.locate:
             across = self._across((1, 1), bearing=(1, 0))
             yield from self._sweep("sweep", 0, -side * across, reach, rear_in)
-            yield from self._until("locate", self._press(skill.slide), self._stopped)
+            yield from self._to_the_end("locate", skill.slide)
             askew = self._seen[1, 0] - (self._seen[0, 0] if self.blind else 0.0)
             twist = -math.copysign(1, askew) * self._across((0, 1), bearing=(0, 1))
             reach = abs(askew) + 1.2 * self._doubt
@@ -192,7 +195,7 @@ class Operator(Part):
         else:
             across = self._across((1, 1), bearing=(0.5, 0.5))
             yield from self._sweep("sweep", 0, -side * across, reach, dropped(skill.drop))
-        yield from self._until("slide", self._press(skill.slide), self._stopped)
+        yield from self._to_the_end("slide", skill.slide)
 
     def _aim(self, target: Array) -> Pushes:
         """Steer the lugs to `target`, and if they can be seen, to just off the surface."""
@@ -231,6 +234,10 @@ class Operator(Part):
         while not done():
             yield push.copy()
             self._pushed += _PERIOD
+
+    def _to_the_end(self, stage: str, forward: float = 0.0) -> Pushes:
+        """Push until the payload stops. One that already touches takes a while to start."""
+        yield from self._until(stage, self._press(forward), lambda: self._stopped(patience=0.3))
 
     def _stopped(self, patience: float = 0.0) -> bool:
         if self._pushed < self._delay + self.skill.response + 0.15 + patience:

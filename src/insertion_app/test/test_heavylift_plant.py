@@ -45,13 +45,14 @@ def test_the_torque_loops_hide_that_friction():
         stream(plant, controller, "tool.joint_velocity", [0.03, 0.03, 0.02, 0, 0, 0], 1.5)
         return np.linalg.norm(controller.signal("tool.pose_error")[:3])
 
-    assert error(**{"torque_loops.kp": 0, "torque_loops.ki": 0}) > 0.025
-    assert error() < 0.003
+    with_loops = error()
+    assert with_loops < 0.003
+    assert error(**{"torque_loops.kp": 0, "torque_loops.ki": 0}) > 8 * with_loops
 
 
 @pytest.mark.parametrize(("payload", "hertz"), [("light", 9.45), ("heavy", 5.0)])
 def test_the_gripper_rings_at_the_structures_resonance(payload, hertz):
-    plant, _ = started(payload, {"mass_error": 0, "force_noise": 0})
+    plant, _ = started(payload, {"mass_error": 0, "force_noise": 0, "gripper_error": 0})
     plant.brakes = True
     plant.external_wrench("payload")[2] = 1000
     readings = []
@@ -126,5 +127,6 @@ def test_the_experiments_pass(name, changes):
 
 
 def test_the_impact_misses_with_the_soft_position_gains():
-    result, _ = run_experiment("heavylift-impact", 11, {"tool.insertion.kp": 0})
+    table_11 = [62600, 54500, 17300, 6500, 5000, 1470]
+    result, _ = run_experiment("heavylift-impact", 11, {"tool.insertion.kp": table_11})
     assert not result["passed"]

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from insertion_app.experiments.cells import HOLE
+from insertion_app.experiments.cells import HOLE, RAIL
 from insertion_app.experiments.unaided import judge_trials
 from insertion_app.geometry import box
 from insertion_app.scenes import contact_force, lug_poses, verdict
 from opspace_sim.load_friction import LoadFriction
-from opspace_sim.runner import perform
+from opspace_sim.runner import perform, simulate
 
 from opspace import OpspaceError
 from opspace_sim import World, find_experiment, run_experiment
@@ -33,6 +33,26 @@ run_once = cache(run_experiment)
 def test_the_experiment_is_within_its_limits(name):
     result, _ = run_once(name, 2)
     assert result["passed"], result["failures"]
+
+
+def one_run(experiment, seed, name):
+    experiment = find_experiment(experiment)
+    trial = experiment.trial(seed)
+    return simulate(next(run for run in experiment.runs(trial) if run.name == name), trial)
+
+
+def test_friction_compensation_does_not_chatter_while_the_peg_slides_along_a_wall():
+    trace = one_run("adept-contact", 1004, "corner")
+    along = lug_poses(trace)[0][:, 1]
+    sliding = (along > -0.02) & (along < -0.005)
+    assert sliding.sum() > 200
+    assert np.ptp(contact_force(trace)[sliding, 0]) < 5
+
+
+def test_the_operator_feels_a_lug_that_its_push_holds_on_the_chamfer():
+    trace = one_run("adept-two-lug", 1008, "sighted")
+    assert trace["rear"][trace.during("sweep"), 2].max() < 0.0025
+    assert verdict(RAIL.fixture, trace).duration < 10
 
 
 def test_the_hole_is_as_stiff_as_published():

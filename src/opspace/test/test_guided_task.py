@@ -57,6 +57,33 @@ def test_natural_damping_lags_by_its_ratio_to_kp_unless_it_is_fed_forward():
         assert arm.tool.signal("joint_target")[0] - arm.q[0] == pytest.approx(lag, abs=5e-4)
 
 
+@pytest.mark.parametrize(("mode", "fraction"), [(0, 0.1), (1, 0.2)])
+def test_a_resonance_sets_the_servos_frequency(mode, fraction):
+    arm = bench(resonance=8, feedforward=0, insertion={"feedforward": 0}, integral_limit=0)
+    arm.tool.send("mode", [mode])
+    arm.run(2, each=streaming(arm, "twist", [0, 0.02, 0, 0, 0, 0]))
+    # Critical damping, two thirds of it natural, lags by 4 / (3 ω).
+    lag = arm.tool.signal("pose_error")[1] / 0.02
+    assert lag == pytest.approx(4 / (3 * 2 * np.pi * 8 * fraction), rel=0.05)
+
+
+def test_defaults_follow_the_description_and_the_sensors_range():
+    top = {
+        "force_sensor": {"frame": "tool0", "max_force": 1000, "max_moment": 50},
+        "joint_friction": {"method": "scaled_model", "reference_share": 0.5},
+    }
+    robot = ARMS["ur5"].robot()
+    settings = config("tool0", top, compliance_frame="wrist_3_link", dead_zones="sensor_range")
+    values = {each.name: each.value for each in opspace.Controller(robot, settings).parameters}
+    (tool, turn), (wrist, _) = (robot.pose(np.ones(6), name) for name in ("tool0", "wrist_3_link"))
+    centre = Rotation.from_quat(turn).inv().apply(wrist - tool)
+    assert np.linalg.norm(centre) > 0.05
+    assert_allclose(values["tool.compliance_centre"], centre, atol=1e-9)
+    assert_allclose(values["tool.contact_dead_zone"], [2, 0.1])
+    assert_allclose(values["joint_friction.boundary"], robot.velocity_limit / 100)
+    assert_allclose(values["joint_friction.reference_share"], 0.5)
+
+
 def test_the_integral_lifts_a_sag_up_to_its_limit():
     def sag(limit):
         arm = bench(mass_error=0.05, integral_limit=limit)
@@ -255,6 +282,7 @@ def test_what_cannot_work_is_refused_by_name():
         (config("tool0", handle_sensor="hand"), "hand"),
         (config("tool0", handle_sensor="force_sensor"), "also the contact sensor"),
         (config("base_link"), "no joint"),
+        (config("tool0", compliance_frame="wrist_1_link"), "a joint moves between"),
         ({"tasks": ["t"], "t": config("tool0", start_mode="insertion")["tool"]}, "force_sensor"),
     ):
         with pytest.raises(opspace.ConfigError, match=words):

@@ -17,7 +17,8 @@ from opspace_sim import Experiment, Metric, Run, Trace, Trial, register
 START_TIME = 0.5  # s: the sensors are zeroed before the operator takes the handle
 SETTINGS = {"delay": 0.25, "sight_error": 0.005}
 HEAVY = Skill(120.0, 160.0, 0.02, (200.0, 50.0), drop=0.01, response=0.15)
-LIGHT = Skill(5.0, 7.0, 0.03, (10.0, 2.0), drop=0.002, response=0.05, locate=True)
+# A harder push along the slot meets its end at a speed whose impact is near the sensor's limit.
+LIGHT = Skill(5.0, 5.0, 0.03, (10.0, 2.0), drop=0.002, response=0.05, locate=True)
 
 
 def operated(

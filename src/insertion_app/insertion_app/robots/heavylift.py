@@ -12,10 +12,20 @@ from opspace.sequence import Link, Steps
 from opspace_sim.load_friction import FrictionLaw, LoadFriction
 from opspace_sim.urdf import RIGID_SOLIMP
 
-from opspace_sim import Accelerometer, ForceSensor, LoadCells, Part, Plant, Run, World
+from opspace_sim import (
+    Accelerometer,
+    ForceSensor,
+    LoadCells,
+    Part,
+    Plant,
+    Run,
+    World,
+    declare_scale,
+)
 
 Array = NDArray[np.float64]
 _LOAD_CELL_NOISE = 10.0  # N, assumed
+GRIPPER_ERROR = declare_scale("gripper_error", "error of the heavy-lift gripper's stiffness")
 
 
 def _described(world: World, tag: str) -> list[dict[str, str]]:
@@ -24,18 +34,19 @@ def _described(world: World, tag: str) -> list[dict[str, str]]:
 
 
 class Gripper(Part):
-    """Lets the payload give along and about each axis, against springs and dampers."""
+    """Lets the payload give along and about each axis, against springs that are up to 20% off."""
 
     def build(self, world: World) -> None:
         (gripper,) = _described(world, "gripper")
         self._link = gripper["link"]
         world.watch_frame("tool0")
         body = world.body(self._link)
+        factor = 1.2 ** (world.scale(GRIPPER_ERROR) * world.random("gripper").uniform(-1, 1))
         kinds = {"": mujoco.mjtJoint.mjJNT_SLIDE, "angular_": mujoco.mjtJoint.mjJNT_HINGE}
         for prefix, kind in kinds.items():
             for axis in np.eye(3):
                 joint = body.add_joint(type=kind, axis=axis)
-                joint.stiffness[0] = float(gripper[f"{prefix}stiffness"])
+                joint.stiffness[0] = factor * float(gripper[f"{prefix}stiffness"])
                 joint.damping[0] = float(gripper[f"{prefix}damping"])
 
     def start(self, plant: Plant) -> None:

@@ -51,6 +51,7 @@ class Arm:
     compensation: Array | float = 0.0  # effort added against it for a unit of the target's speed
     slew: float = 0.0  # s that the effort's rate limit takes over a whole swing
     notch: tuple[float, float] | None = None  # the force sensor's: frequency and width in Hz
+    compensation_lag: Array | float = 0.0  # s, time constant of the low-pass before `compensation`
 
     def __post_init__(self) -> None:
         require(
@@ -84,8 +85,10 @@ def force_loop(arm: Arm, contact: Contact) -> tuple[control.StateSpace, Array]:
     servo = control.feedback(plant, feedback)[2 * count, :]
 
     # A speed asked for reaches the efforts through kd, and its integral through kp.
-    speed_gain = (arm.kd + arm.compensation) * arm.resolved
-    target = control.ss(0, 1, (arm.kp * arm.resolved)[:, None], speed_gain[:, None])
+    target = control.ss(0, 1, (arm.kp * arm.resolved)[:, None], (arm.kd * arm.resolved)[:, None])
+    if np.any(arm.compensation):
+        lags = [_filter([1], [1, 1], each) for each in np.broadcast_to(arm.compensation_lag, count)]
+        target = target + control.append(*lags) * (arm.compensation * arm.resolved)[:, None]
     loop = servo * target * _filter([1], [1, 1], arm.force_lag)
     if arm.notch is not None:
         frequency, width = 2 * np.pi * np.array(arm.notch)

@@ -16,6 +16,7 @@ AXES = ("x", "y", "z", "rx", "ry", "rz")
 DELAY = 1.5  # ticks: the command is one late, and is then held for one
 SENSOR_DELAY = 1.0  # ticks by which a force reading is old
 VELOCITY_LAG = 0.5  # ticks: velocity is a difference of positions
+YIELDING_CUTOFF = 3.0  # rad/s, of the task's low-pass from contact to friction compensation
 SWINGS = (1.0, 0.3, 0.1)
 
 
@@ -135,7 +136,10 @@ class GuidedTask:
             kp = arm.kp + gain * slope * each("joint_friction.contact_composite")
             slope *= following  # What follows the measured speed only cancels the real friction.
             slew = 2 * float(((arm.kd * speed + added) / each("limits.effort_rate")).max())
-            arms.append(replace(arm, kp=kp, friction=slope, compensation=gain * slope, slew=slew))
+            # Saturation follows the low-pass, so it lowers the gain at low frequencies only.
+            lag = np.minimum(1, 4 * boundary / (np.pi * speed)) / YIELDING_CUTOFF
+            swinging = replace(arm, kp=kp, friction=slope, slew=slew)
+            arms.append(replace(swinging, compensation=gain * slope, compensation_lag=lag))
         return arms
 
     def _friction(self, q: Array, speeds: Array) -> Array:
@@ -156,9 +160,11 @@ class GuidedTask:
             for prefix in ("", "insertion.")
         )
         kp, kd, natural = np.where(insertion[0] > 0, insertion, position)
+        kp = np.where(kp > 0, kp, inertia * (2 * np.pi * self.value("resonance") / 5) ** 2)
         if not kp.all():
             raise ConfigError(
-                f"the task {self.name!r} needs a kp for every joint; run `opspace tune joints`"
+                f"the task {self.name!r} needs a resonance, or a kp for every joint from "
+                "`opspace tune joints`"
             )
         third = np.where(kd + natural == 0, 2 * np.sqrt(kp * inertia) / 3, 0)
         return kp, kd + third, natural + 2 * third

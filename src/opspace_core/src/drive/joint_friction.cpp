@@ -17,25 +17,36 @@ class JointFriction : public Compensator {
       values.setConstant(size, fallback);
       setup.numbers(name, values, range, unit, help);
     };
-    each("adaptation_gain", gain_, 0, kNonNegative, "", "The observer's k; 0 turns it off.");
+    const bool scaled =
+        setup.choice(
+            "method", {"manual", "scaled_model"}, 0,
+            "With `scaled_model`, the model is fed forward along the reference's speed, and the "
+            "observer scales it in each direction and mode. That changes the defaults of "
+            "model_gain, "
+            "composite, reference_share, per_direction and adapt_in_contact, and takes "
+            "adaptation_gain and boundary from each joint's speed limit.") == 1;
+    gain_.setZero(size);
+    if (scaled) gain_ = kLearningRate / 2 * settings_.velocity_limit.cwiseInverse();
+    setup.numbers("adaptation_gain", gain_, kNonNegative, "", "The observer's k; 0 turns it off.");
     each("exponent", exponent_, 2, {1, 4}, "", "Its μ: a higher one learns less at low speed.");
-    each("model_gain", model_gain_, 0, {0, 1}, "",
+    each("model_gain", model_gain_, scaled, {0, 1}, "",
          "The fraction of the model fed forward in free space. Above 0, the observer scales the "
          "model; at 0 it learns friction from nothing.");
     each("contact_gain", contact_gain_, 0.9, {0, 1}, "", "The fraction in insertion mode.");
-    each("composite", composite_, 0, kNonNegative, "1/s",
+    each("composite", composite_, scaled ? 2 : 0, kNonNegative, "1/s",
          "λ: friction is opposed in the direction of speed + λ error.");
     each("contact_composite", contact_composite_, 0, kNonNegative, "1/s", "λ in insertion mode.");
-    each("boundary", boundary_, 0.01, kNonNegative, "rad/s",
-         "Φ: below this, compensation fades in proportion.");
+    boundary_.setConstant(size, 0.01);
+    if (scaled) boundary_ = 0.01 * settings_.velocity_limit;
+    setup.numbers("boundary", boundary_, kNonNegative, "rad/s",
+                  "Φ: below this, compensation fades in proportion.");
     contact_boundary_ = boundary_;
     setup.numbers("contact_boundary", contact_boundary_, kNonNegative, "rad/s",
-                  "Φ in insertion mode. There the reference's speed follows the contact force, so "
-                  "with a reference_share a narrow one feeds that force back at a high gain.");
-    each("reference_share", reference_weight_, 0, {0, 1}, "",
+                  "Φ in insertion mode.");
+    each("reference_share", reference_weight_, scaled, {0, 1}, "",
          "How far the reference's speed stands in for the measured one in that direction.");
-    per_direction_ = setup.flag("per_direction", false, "Learn each direction apart.");
-    adapt_in_contact_ = setup.flag("adapt_in_contact", false,
+    per_direction_ = setup.flag("per_direction", scaled, "Learn each direction apart.");
+    adapt_in_contact_ = setup.flag("adapt_in_contact", scaled,
                                    "Go on scaling the model in insertion mode, with what the force "
                                    "sensors measure taken out.");
     for (const int i : settings_.arm_joints) {
@@ -73,6 +84,7 @@ class JointFriction : public Compensator {
 
  private:
   static constexpr double kBlendTime = 0.5, kFadeTime = 0.05;
+  static constexpr double kLearningRate = 40;  // 1/s, at a joint's speed limit.
 
   struct Estimate {
     FrictionModel model;
@@ -128,13 +140,15 @@ class JointFriction : public Compensator {
         presence_ * std::clamp(composite / std::max(boundary, 1e-12), -1.0, 1.0);
     const int side = composite < 0;
     const Estimate& joint = joints_[i];
+    // A joint that a contact holds back has no viscous friction, whatever its reference does.
+    double speed = std::abs(velocity);
+    speed -= contact_ * std::max(speed - std::abs(state.v[i]), 0.0);
 
     // Friction grows with the motor's effort, and that includes its own compensation.
     double added = added_[i];
     for (int pass = 0; pass < 3; ++pass) {
       const double modelled =
-          joint.scale[slot(side)] *
-          joint.model.magnitude(side, std::abs(velocity), effort + added, state.q);
+          joint.scale[slot(side)] * joint.model.magnitude(side, speed, effort + added, state.q);
       const bool by_model = model_gain_[i] > 0;
       estimate_[i] = by_model ? modelled : joint.magnitude[slot(side)];
       const double free = by_model ? model_gain_[i] * modelled : estimate_[i];

@@ -21,7 +21,7 @@ class Guided : public Task {
         dynamics_(setup.model),
         solver_(setup, frame_),
         joints_(setup),
-        admittance_(setup),
+        admittance_(setup, frame_),
         servo_(setup) {
     const int size = setup.model.size();
     target_ = velocity_ = JointVector::Zero(size);
@@ -54,7 +54,7 @@ class Guided : public Task {
     setup.signal("singularity", &singular_value_, 1, "", "The distance from singularity.");
     setup.signal("singular", &singular_, 1, "", "1 where a singularity stops Cartesian motion.");
     setup.signal("settled", &settled_, 1, "", "1 when the reference has arrived and is at rest.");
-    setup.remember(by_joints_, acceleration_, carried_, wanted_, reference_, centre_);
+    setup.remember(by_joints_, acceleration_, carried_, wanted_, yielding_, reference_, centre_);
   }
 
   bool excludes_observer() const override { return true; }
@@ -62,7 +62,7 @@ class Guided : public Task {
   void reset(const State& state) override {
     target_ = state.q;
     velocity_.setZero();
-    carried_ = acceleration_ = wanted_ = velocity_;
+    carried_ = acceleration_ = wanted_ = yielding_ = velocity_;
     servo_.reset(state);
     locate_reference(state);
     enter(start_mode_);
@@ -102,7 +102,8 @@ class Guided : public Task {
       solver_.span(rows_);
       rows_.acceleration = rows_.jacobian.lazyProduct(demand_);
     }
-    intent.joints = {before, velocity_, true, inserting()};
+    yielding_ += smoothing(kYieldingCutoff, state.period) * (velocity_ - wanted_ - yielding_);
+    intent.joints = {before, wanted_ + yielding_, true, inserting()};
     if (((before - state.q).cwiseAbs().array() > max_error_.array()).any())
       intent.raise(following_fault_);
   }
@@ -114,6 +115,10 @@ class Guided : public Task {
  private:
   /// How far a Cartesian plan may run ahead of a reference that is held back, in m and rad.
   static constexpr double kMaxLead = 0.005;
+  /// Friction is compensated along the reference's rate, and in insertion mode that follows the
+  /// contact force. Unfiltered, it is a force feedback of high gain, which makes a sliding joint
+  /// chatter. In rad/s.
+  static constexpr double kYieldingCutoff = 3;
 
   bool inserting() const { return mode_ != 0; }
   bool leaves_self_motion() const { return has_lower_tasks() && !by_joints_; }
@@ -302,7 +307,8 @@ class Guided : public Task {
   bool by_joints_ = false;
   JointVector target_, velocity_, acceleration_, carried_, demand_;
   Rows rows_;
-  JointVector wanted_;  // The reference's rate as it would be without contact.
+  JointVector wanted_;    // The reference's rate as it would be without contact.
+  JointVector yielding_;  // What contact adds to that rate, low-pass filtered.
   FrameState measured_, reference_, centre_;
   double mode_ = 0, singular_value_ = 0, singular_ = 0, settled_ = 0;
   std::array<double, 7> pose_{}, reference_pose_{};

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
-from opspace.config import load_config
 from opspace.identify import FrictionFit, fit_friction
 from opspace.identify.friction_data import JointSamples, from_motion
 from opspace.log import Curve, Plot
 from opspace_sim.load_friction import FrictionLaw, LoadFriction
 
+from insertion_app.experiments.heavylift.representative_task import START
 from insertion_app.experiments.heavylift.transport import task_run
-from insertion_app.robots.heavylift import config, robot
+from insertion_app.robots.heavylift import robot
 from opspace import OpspaceError
 from opspace_sim import (
     Experiment,
@@ -30,6 +30,8 @@ _ERROR = "Largest error over the working range of joints 4 to 6"
 _MIN_SPEED = 0.004  # rad/s
 _SETTLE = 0.2  # s after a start or reversal
 _ESTIMATE = "joint_friction.estimate"
+_ADAPTATION_GAINS = [0, 0, 0, 80, 40, 100]  # Table 14
+_LEARNING_BANDWIDTH = 12.0  # rad/s
 _LOAD_RANGE = 1.5  # times the largest effort of the task, as in section 3.2.2
 
 
@@ -50,9 +52,10 @@ def learning_run() -> Run:
     """The task under the thesis's observer, which knows no model and learns from nothing."""
     keys = {
         "joint_friction.model_gain": 0,
+        "joint_friction.adaptation_gain": _ADAPTATION_GAINS,
         "joint_friction.per_direction": False,
         # Under position mode's gains, a wrist joint falls too far behind before it has learnt.
-        "tool.kp": load_config(config())["tool.insertion.kp"],
+        "tool.kp": (robot().inertia(START).diagonal() * _LEARNING_BANDWIDTH**2).tolist(),
     }
     run = task_run("light", scene=[_Encoders()], parameters=keys, signals=[_ESTIMATE])
     run.name = "learning"
@@ -70,7 +73,7 @@ def observer_fits(trace: Trace) -> dict[str, FrictionFit]:
     rows = np.rint(times / trace.period).astype(int) - 1
     positions, efforts = trace["encoders"][rows], trace["effort"][rows]
     velocities = np.gradient(positions, times, axis=0)
-    rates = 2 * np.abs(velocities) * load_config(config())["joint_friction.adaptation_gain"]
+    rates = 2 * np.abs(velocities) * _ADAPTATION_GAINS
     magnitudes = estimates + np.gradient(estimates, times, axis=0) / np.maximum(rates, 1e-9)
     weights = np.array([model.gravity_effort(q) for q in positions])
     fits = {}

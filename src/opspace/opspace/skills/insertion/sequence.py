@@ -186,7 +186,8 @@ class Insertion:
                 "locate", self._all_caught, plan.press_force, plan.side_force
             )
         rate = plan.speed / (2 * plan.reach)
-        for direction in (1, -1):
+        # A lug can skip over a narrow opening as its friction lets go, so it goes back once more.
+        for direction in (1, -1, 1):
             target, last = hand.yaw, self.link.time
             hand.watch()
             while direction * hand.yaw < 1.2 * plan.search_angle and not hand.stopped:

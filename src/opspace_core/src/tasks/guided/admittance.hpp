@@ -17,7 +17,7 @@ class Admittance {
     Vector6 pushed;  ///< What it would be without contact.
   };
 
-  explicit Admittance(const Setup& setup)
+  Admittance(const Setup& setup, int frame)
       : contact_sensor_(setup.force_sensor("contact_sensor", "force_sensor",
                                            "The force sensor that carries the load.")),
         handle_sensor_(setup.force_sensor("handle_sensor", "",
@@ -30,11 +30,18 @@ class Admittance {
                   "Speed for each newton of contact, in the frame's axes; 0 locks an axis.");
     setup.number("user_gain", user_gain_, {0, 1e4}, "",
                  "The steady contact force for each newton on the handle.");
+    if (setup.choice("dead_zones", {"fixed", "sensor_range"}, 0,
+                     "The defaults of the two dead zones: the same for any sensor, or 0.2% of "
+                     "its max_force and max_moment.") == 1) {
+      size_to_range(setup, handle_sensor_, handle_zone_);
+      size_to_range(setup, contact_sensor_, contact_zone_);
+    }
     setup.numbers("handle_dead_zone", handle_zone_, kNonNegative, "N, N m",
                   "The handle sensor's force and moment below these count as none.");
     setup.numbers("contact_dead_zone", contact_zone_, kNonNegative, "N, N m",
                   "Likewise for the contact.");
     setup.number("handle_cutoff", handle_cutoff_, kPositive, "Hz", "Smooths the handle's wrench.");
+    centre_ = centre_in(setup, frame);
     setup.numbers("compliance_centre", centre_, {-10, 10}, "m",
                   "The point, in the frame, about which contact moments turn the load.");
     setup.request("compliance_centre", {3}, "Moves the centre of compliance.",
@@ -111,6 +118,25 @@ class Admittance {
   }
 
  private:
+  /// A sensor's noise and drift grow with its range.
+  static void size_to_range(const Setup& setup, int sensor, Eigen::Vector2d& zone) {
+    if (sensor < 0) return;
+    const Setup section = setup.top().section(setup.settings.force_sensors[sensor]);
+    zone = 0.002 * Eigen::Vector2d(std::get<double>(*section.declared("max_force")),
+                                   std::get<double>(*section.declared("max_moment")));
+  }
+
+  static Vector3 centre_in(const Setup& setup, int frame) {
+    const int named = setup.frame("compliance_frame", -1,
+                                  "A frame that is fixed to `frame`, and whose origin is the "
+                                  "default centre of compliance.");
+    if (named < 0) return Vector3::Zero();
+    const Place &guided = setup.model.place(frame), &centre = setup.model.place(named);
+    if (centre.body != guided.body)
+      setup.refuse("compliance_frame", "a joint moves between it and the guided frame");
+    return guided.pose.rotation.transpose() * (centre.pose.position - guided.pose.position);
+  }
+
   /// The same motion, taken at a point `offset` away.
   static Vector6 moved(Vector6 twist, const Vector3& offset) {
     twist.head<3>() += twist.tail<3>().cross(offset);

@@ -20,7 +20,11 @@ class JointServo {
     setup.number("bandwidth", bandwidth_, {0, setup.settings.rate / 10, true}, "rad/s",
                  "Gives the gains of each joint whose kp is 0, from its inertia at the reset. A "
                  "light joint gets up to three times as much, so that a push does not fold it.");
-    position_.declare(setup, "from the bandwidth");
+    setup.number("resonance", resonance_, {0, setup.settings.rate / 20}, "Hz",
+                 "The structure's lowest resonance, or 0. It takes the place of the bandwidth, "
+                 "which is then a tenth of it, and a fifth in insertion mode, at each joint's "
+                 "present inertia.");
+    position_.declare(setup, "from the resonance or the bandwidth");
     setup.numbers("ki", ki_, kNonNegative, "N m/(rad s)", "Integral gain, in position mode only.");
     setup.numbers("integral_limit", integral_limit_, kNonNegative, "N m",
                   "The most that the integral may add.");
@@ -31,8 +35,10 @@ class JointServo {
         "by natural_damping / kp.");
     const Setup section = setup.section("insertion");
     insertion_.declare(section, "as in position mode");
+    insertion_.feedforward = resonance_ > 0;
     section.number("feedforward", insertion_.feedforward, {0, 1}, "",
-                   "How far the speed that the handle asks for is fed forward.");
+                   "How far the speed that the handle asks for is fed forward. With a resonance, "
+                   "the default is 1.");
     setup.remember(*this);
   }
 
@@ -60,6 +66,7 @@ class JointServo {
       return feedback + gains.feedforward * inertial;
     };
     const Gains previous = active_;
+    if (resonance_ > 0) inertia_ = state.dynamics.inertia().diagonal();
     choose_gains(inserting);
     effort_ = effort_of(active_);
     // What a change of gains would add at once is handed over gradually.
@@ -69,8 +76,8 @@ class JointServo {
 
     // In contact an integral hunts, so it stands still there. Dropping it would be a jump.
     for (int i = 0; i < error.size() && !inserting && !blocked; ++i) {
-      const double gain =
-          position_.kp[i] > 0 || ki_[i] > 0 ? ki_[i] : active_.kp[i] * bandwidth_ / 10;
+      const double rate = resonance_ > 0 ? kIntegralRate * below_resonance(false) : bandwidth_ / 10;
+      const double gain = position_.kp[i] > 0 || ki_[i] > 0 ? ki_[i] : active_.kp[i] * rate;
       const double bound =
           std::max(integral_limit_[i], std::abs(integral_[i]) * (1 - state.period));
       integral_[i] = std::clamp(integral_[i] + gain * error[i] * state.period, -bound, bound);
@@ -82,6 +89,8 @@ class JointServo {
  private:
   static constexpr double kHandoverRate = 3;  // 1/s
   static constexpr double kFirmError = 0.1;   // rad: a firm joint gives its whole effort here.
+  /// The largest ki / (kp ω) at which a critically damped loop keeps its poles real.
+  static constexpr double kIntegralRate = 4.0 / 27;
 
   struct Gains {
     explicit Gains(int size)
@@ -104,12 +113,22 @@ class JointServo {
     double feedforward = 0;
   };
 
+  /// The servos' natural frequency, in rad/s.
+  double below_resonance(bool inserting) const {
+    return 2 * kPi * resonance_ / (inserting ? 5 : 10);
+  }
+
+  double derived_kp(int i, bool inserting) const {
+    if (resonance_ > 0) return inertia_[i] * std::pow(below_resonance(inserting), 2);
+    const double least = inertia_[i] * bandwidth_ * bandwidth_;
+    return std::clamp(firm_[i], least, 9 * least);
+  }
+
   void choose_gains(bool inserting) {
     active_.feedforward = (inserting ? insertion_ : position_).feedforward;
     for (int i = 0; i < inertia_.size(); ++i) {
       const Gains& gains = inserting && insertion_.kp[i] > 0 ? insertion_ : position_;
-      const double least = inertia_[i] * bandwidth_ * bandwidth_;
-      active_.kp[i] = gains.kp[i] > 0 ? gains.kp[i] : std::clamp(firm_[i], least, 9 * least);
+      active_.kp[i] = gains.kp[i] > 0 ? gains.kp[i] : derived_kp(i, inserting);
       active_.kd[i] = gains.kd[i];
       active_.natural_damping[i] = gains.natural_damping[i];
       if (gains.kd[i] + gains.natural_damping[i] == 0) {  // Shared one to two, as in Appendix A.
@@ -130,7 +149,7 @@ class JointServo {
     effort = state.dynamics.inertia().lazyProduct(acceleration);
   }
 
-  double bandwidth_ = 20;
+  double bandwidth_ = 20, resonance_ = 0;
   Gains position_, insertion_, active_;
   JointVector ki_, integral_limit_, firm_;
   JointVector inertia_, integral_, handover_, effort_;

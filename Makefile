@@ -7,8 +7,10 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS ?= 1
 
 # uv is much the faster installer; pip is the fallback, and honours a site's pip.conf.
-INSTALLER = $(if $(PROGRESS),$(BIN)/python make/progress.py )$(BIN)/uv pip install $(if $(PROGRESS),,--quiet)
-INSTALL = $(INSTALLER) --compile-bytecode --reinstall-package opspace --python $(BIN)/python $(1) || \
+# The demo imports few of the installed modules, so it does not wait for all to be compiled.
+INSTALLER = $(if $(PROGRESS),$(BIN)/python make/progress.py )$(BIN)/uv pip install \
+            $(if $(PROGRESS),,--quiet --compile-bytecode)
+INSTALL = $(INSTALLER) --reinstall-package opspace --python $(BIN)/python $(1) || \
           ($(BIN)/python -m pip install --quiet --upgrade pip && $(BIN)/python -m pip install $(1))
 EDITABLE := --no-build-isolation -C build-dir=$(BUILD) --editable .
 CORE := wheel/CMakeLists.txt $(shell find src/opspace_core -type f -not -path '*/test/*' -not -name '*.pyc')

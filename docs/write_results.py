@@ -3,6 +3,7 @@
     python docs/write_results.py DIR
 
 An experiment's rows stay where they are on the page, and stay as they are if DIR lacks it.
+The README's figures from the papers are then copied from the page.
 """
 
 import json
@@ -16,6 +17,15 @@ from opspace_sim.experiment import find_experiment
 from opspace_sim.results import all_metrics
 
 PAGE = Path(__file__).with_name("results.md")
+README = PAGE.parents[1] / "README.md"
+# How each row of the README's table begins, and the experiment and metric that it quotes.
+QUOTED = {
+    "Sensor's force error, polishing on a wandering": ("canopy-polishing", "sensed_force_error"),
+    "Sensor's force error, polishing while the base": ("mobile-polishing", "sensed_force_error"),
+    "Position error at 1.9 m/s": ("free-motion", "position_error"),
+    "Error of a learnt friction model": ("heavylift-friction", "observer_model_error"),
+    "Scripted insertion of a heavy load": ("heavylift-scripted", "duration"),
+}
 
 
 def rows(name: str, trials: Sequence[Mapping[str, Any]]) -> str:
@@ -42,6 +52,24 @@ def rows(name: str, trials: Sequence[Mapping[str, Any]]) -> str:
     return "".join(lines)
 
 
+def find_rows(page: str, name: str) -> re.Match[str]:
+    found = re.search(rf"^\| `{re.escape(name)}` \| \d+ \|.*\n(\| \| \|.*\n)*", page, re.MULTILINE)
+    if not found:
+        sys.exit(f"{PAGE.name} has no rows for {name}; add `| `{name}` | 0 |` to a table")
+    return found
+
+
+def quoting(readme: str, page: str) -> str:
+    """The README, with the figure in the last column of each quoted row taken from the page."""
+    for label, (name, metric) in QUOTED.items():
+        ours = re.search(rf"\| `{metric}`[^|]*\|[^|]*\| \**([\d.]+)", find_rows(page, name)[0])
+        row = re.search(rf"^\| {re.escape(label)}[^|]*\|[^|]*\| ([\d.]+)", readme, re.MULTILINE)
+        if not (ours and row):
+            sys.exit(f"the README's row '{label}' or its figure, {metric} of {name}, is missing")
+        readme = readme[: row.start(1)] + ours[1] + readme[row.end(1) :]
+    return readme
+
+
 def refreshed(page: str, folder: Path) -> str:
     files = sorted(folder.rglob("trials.json"), key=lambda file: file.stat().st_mtime)
     if not files:
@@ -49,11 +77,7 @@ def refreshed(page: str, folder: Path) -> str:
     for file in files:
         document = json.loads(file.read_text("utf-8"))
         name = document["experiment"]
-        old = re.search(
-            rf"^\| `{re.escape(name)}` \| \d+ \|.*\n(\| \| \|.*\n)*", page, re.MULTILINE
-        )
-        if not old:
-            sys.exit(f"{PAGE.name} has no rows for {name}; add `| `{name}` | 0 |` to a table")
+        old = find_rows(page, name)
         page = page[: old.start()] + rows(name, document["trials"]) + page[old.end() :]
     return page
 
@@ -61,4 +85,6 @@ def refreshed(page: str, folder: Path) -> str:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    PAGE.write_text(refreshed(PAGE.read_text("utf-8"), Path(sys.argv[1])), "utf-8")
+    page = refreshed(PAGE.read_text("utf-8"), Path(sys.argv[1]))
+    PAGE.write_text(page, "utf-8")
+    README.write_text(quoting(README.read_text("utf-8"), page), "utf-8")

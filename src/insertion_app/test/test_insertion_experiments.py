@@ -96,6 +96,7 @@ def test_the_scripted_insertion_uses_the_friction_that_was_learnt():
     result = perform(experiment, trial, [learning, insertion])[0]
     assert result["passed"], result["failures"]
     assert 1.5 < result["further_metrics"]["alignment_time"]["value"] < 3
+    assert sorted(trial.gains) == experiment.hand_set_gains()
     config, laws = (
         insertion.controller(trial).config,
         LoadFriction(World(insertion.robot, 2, {})).laws,

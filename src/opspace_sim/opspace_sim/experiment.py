@@ -108,6 +108,8 @@ class Run:
     adds_gravity: bool = False
     twin: Twin | None = None
     """Makes the plant a `TwinPlant`, which has its own values for the four fields above."""
+    identified: Mapping[str, Any] = field(default_factory=dict)
+    """Like `parameters`, but found by an earlier run of the trial, and so not set by hand."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.duration <= LONGEST_RUN:
@@ -115,9 +117,9 @@ class Run:
 
     def controller(self, trial: Trial) -> "opspace.Controller":
         controller = opspace.Controller(self.robot, self.config)
-        if changes := {**trial.parameters, **self.parameters}:
+        if changes := {**trial.parameters, **self.parameters, **self.identified}:
             controller = opspace.Controller(self.robot, {**controller.config, **changes})
-        trial.gains |= changed_gains(controller)
+        trial.gains |= changed_gains(controller) - self.identified.keys()
         return controller
 
     def plant(self, trial: Trial, controller: "opspace.Controller") -> Plant:

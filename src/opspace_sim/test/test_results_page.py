@@ -35,3 +35,11 @@ def test_the_script_writes_the_worst_trial_and_marks_misses(tmp_path):
         "| | | `sensed`, N | 4 | 2.35 (no value in 1) | - | - |",
         "| `other` | 1 | kept |",
     ]
+
+
+def test_the_readme_quotes_the_page():
+    quoting = runpy.run_path(str(DOCS / "write_results.py"))["quoting"]
+    readme = (DOCS.parent / "README.md").read_text("utf-8")
+    assert quoting(readme, PAGE) == readme
+    slower = re.sub(r"(`heavylift-scripted` \| \d+ \| [^|]*\| 14 \| )\S+", r"\1**99.5**", PAGE)
+    assert "| 14 s | 99.5 s" in quoting(readme, slower)

@@ -59,7 +59,7 @@ def _runs(trial: Trial) -> list[Run]:
         except OpspaceError as error:
             trial.require(False, f"the friction could not be identified: {error}")
             return []
-        insertion.parameters = _THESIS | {
+        insertion.identified = {
             f"joint_friction.models.{joint}.{key}": value
             for joint, fit in fits.items()
             for key, value in fit.parameters.items()

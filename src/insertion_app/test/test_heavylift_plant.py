@@ -1,12 +1,15 @@
 """The heavy-lift manipulator in closed loop: its stages, its faults and its experiments."""
 
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 import pytest
 from insertion_app.robots.heavylift import heavylift_run
 from numpy.testing import assert_allclose
 
 import opspace
-from opspace_sim import Trial, advance, run_experiment
+from opspace_sim import Trial, advance, find_experiment, run_experiment, simulate
 
 
 def started(payload="light", scales=None, **parameters):
@@ -130,3 +133,16 @@ def test_the_impact_misses_with_the_soft_position_gains():
     table_11 = [62600, 54500, 17300, 6500, 5000, 1470]
     result, _ = run_experiment("heavylift-impact", 11, {"tool.insertion.kp": table_11})
     assert not result["passed"]
+
+
+def test_the_integral_does_not_wind_up_while_a_joint_is_near_its_speed_limit():
+    experiment = find_experiment("heavylift-transport")
+    trial = experiment.trial(1004)
+    heavy = experiment.runs(trial)[1]
+
+    def first_20_s(link):
+        yield from islice(heavy.sequence(link), 2000)
+
+    trace = simulate(replace(heavy, sequence=first_20_s), trial)
+    assert trace["v"][:, 5].max() > 0.17
+    assert trace["error"].max() < 0.014

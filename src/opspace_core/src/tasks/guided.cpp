@@ -90,9 +90,8 @@ class Guided : public Task {
     locate_reference(state);
 
     if (settings_.takes_efforts()) {
-      demand_ = state.inverse_inertia.lazyProduct(servo_.update(state, velocity, before, velocity_,
-                                                                wanted_, acceleration_, inserting(),
-                                                                outcome().blocked()));
+      demand_ = state.inverse_inertia.lazyProduct(servo_.update(
+          state, velocity, before, velocity_, wanted_, acceleration_, inserting(), outcome()));
     } else {  // The arm has servos of its own, and state.q is what they were last sent.
       demand_ =
           (velocity_ + JointCommands::kCatchUp * (before - state.q) - velocity) / state.period;

@@ -4,6 +4,7 @@
 #include <Eigen/Cholesky>
 
 #include "opspace/filters.hpp"
+#include "opspace/rows.hpp"
 #include "opspace/setup.hpp"
 #include "opspace/state.hpp"
 
@@ -55,7 +56,8 @@ class JointServo {
   const JointVector& update(const State& state, const JointVector& velocity,
                             const JointVector& target, const JointVector& target_velocity,
                             const JointVector& wanted_velocity,
-                            const JointVector& wanted_acceleration, bool inserting, bool blocked) {
+                            const JointVector& wanted_acceleration, bool inserting,
+                            const Outcome& outcome) {
     const JointVector error = target - state.q;
     const JointVector inertial = state.dynamics.inertia().lazyProduct(wanted_acceleration);
     const auto effort_of = [&](const Gains& gains) -> JointVector {
@@ -75,11 +77,13 @@ class JointServo {
     handover_ *= 1 - smoothing(kHandoverRate, state.period);
 
     // In contact an integral hunts, so it stands still there. Dropping it would be a jump.
-    for (int i = 0; i < error.size() && !inserting && !blocked; ++i) {
+    for (int i = 0; i < error.size() && !inserting && !outcome.blocked(); ++i) {
       const double rate = resonance_ > 0 ? kIntegralRate * below_resonance(false) : bandwidth_ / 10;
       const double gain = position_.kp[i] > 0 || ki_[i] > 0 ? ki_[i] : active_.kp[i] * rate;
+      const double size = std::abs(integral_[i]);
+      // While a limit holds the joints back it may only shrink, or it would wind up.
       const double bound =
-          std::max(integral_limit_[i], std::abs(integral_[i]) * (1 - state.period));
+          outcome.limited ? size : std::max(integral_limit_[i], size * (1 - state.period));
       integral_[i] = std::clamp(integral_[i] + gain * error[i] * state.period, -bound, bound);
     }
     effort_ += integral_ + handover_;

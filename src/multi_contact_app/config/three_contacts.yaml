@@ -2,7 +2,7 @@
 rate: 500
 # The contacts' observers take up the disturbances of the three joints that matter.
 observer: {velocity: encoders, bandwidth: 0.0}
-friction: {at_rest: 1.0, smoothing_speed: 0.002}
+friction: {at_rest: 1.0}
 force_sensor: {frame: ft_sensor, tool_from_urdf: true}
 force_sensors: [rail_sensor]
 rail_sensor: {frame: rail}

@@ -168,6 +168,22 @@ def test_the_experiment_is_within_its_limits(name):
     assert result["passed"], result["failures"]
 
 
+def typical(name, seeds, metric):
+    """The median, since stiction now and then gives one run a slow step."""
+    results = [run_experiment(name, seed, {"experiment.compare": False})[0] for seed in seeds]
+    return np.median(
+        [(each["metrics"] | each["further_metrics"])[metric]["value"] for each in results]
+    )
+
+
+def test_joints_that_stick_do_not_delay_a_step():
+    assert typical("two-contacts", range(5), "settling_time") < 0.28
+
+
+def test_joints_that_creep_along_are_not_taken_for_stuck():
+    assert typical("three-contacts", range(3), "settling_time_sliding") < 0.33
+
+
 def test_steps_are_also_timed_while_sliding_and_on_nearly_rigid_surfaces():
     result, _ = run_experiment("two-contacts", 0)
     further = {name: each["value"] for name, each in result["further_metrics"].items()}

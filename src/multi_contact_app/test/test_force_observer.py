@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pressing_rig import ARMS, Rig
+from pressing_rig import ARMS, Rig, load
 
 import opspace
 
@@ -56,6 +56,17 @@ def test_a_step_settles_in_spite_of(plant, stiffness):
     assert np.abs(errors).max() < 0.5
 
 
+def test_sensor_noise_does_not_shake_the_motors_of_joints_that_stick():
+    static = 0.03 * load("ur5")[0].effort_limit
+    rig = pressed("ur5", 3e4, **REAL, joint_friction=0.03, settings={"friction.static": static})
+    rig.run(1.0)
+    efforts = []
+    for _ in range(300):
+        rig.run(0.001)
+        efforts.append(rig.controller.signal("friction.effort")[1])
+    assert np.diff(efforts).std() < 0.23
+
+
 def test_pi_is_a_choice_and_is_slower_on_a_soft_surface():
     for settings in ({"tool.force_law": "pi"}, {"tool.force_integral": 10}):
         rig = pressed("ur5", 1e3, settings=settings)
@@ -93,7 +104,9 @@ def test_a_contact_that_cannot_be_damped_ends_in_a_fault_and_not_in_chatter():
     while rig.controller.fault is None:
         assert rig.time < 4
         peak = max(peak, rig.run(0.02).max())
-    assert rig.controller.fault == "contact_chatter" and peak < 40
+    assert rig.controller.fault == "contact_chatter" and peak < 35
+    rig.run(0.5)
+    assert rig.run(0.2).max() == 0
 
 
 @pytest.mark.parametrize("stiffness", [1e3, 1e6])
@@ -108,7 +121,7 @@ def test_past_the_edge_of_the_work_the_tool_goes_on_at_the_approach_speed(stiffn
 
 
 def test_vibration_is_not_taken_for_contact():
-    rig = Rig("ur5", 1e4, vibration=2.0, **REAL, settings={"tool.lost_distance": 0.001})
+    rig = Rig("ur5", 1e4, vibration=3.0, **REAL, settings={"tool.lost_distance": 0.001})
     rig.gap = 0.004
     rig.press(4)
     rig.run(0.6)

@@ -40,6 +40,9 @@ struct Intent {
   JointVector contact;
   /// The part of that which a task yields to. An arm with servos of its own does not by itself.
   JointVector yielding;
+  /// An effort that would close a force's error. It is applied only as friction compensation, at
+  /// joints that stick, and so never exceeds the friction that absorbs it.
+  JointVector breakaway;
   /// A task integrates a force error away. Disturbance and friction compensation then rest at
   /// joints that stand still, or they would hunt against stiction together with the task.
   bool integrating = false;

@@ -75,7 +75,9 @@ class Friction : public Compensator {
       // Full compensation that dropped while its joint still slid would stop that joint dead.
       const double intended = speed + (1 - 0.8 * sliding) * lookahead_ * acceleration[i];
       const double help = intent.integrating ? std::max(state.moving[i], at_rest_) : 1;
-      const double direction = std::clamp(intended / smoothing_speed_, -1.0, 1.0);
+      double direction = help * std::clamp(intended / smoothing_speed_, -1.0, 1.0);
+      if (intent.breakaway[i] != 0 && static_[i] > 0)
+        direction = slew(0, direction + stuck(state, i) * intent.breakaway[i] / static_[i], 1);
       double dry_gain = gain_, speed_gain = gain_;
       if (!learners_.empty()) {
         dry_gain = std::min(gain_, learners_[i].factor());
@@ -83,8 +85,7 @@ class Friction : public Compensator {
                     (learners_[i].dry() - dry_gain);
         speed_gain = learners_[i].speed_dependent();
       }
-      effort_[i] =
-          dry_gain * help * direction * dry(i, speed) + speed_gain * speed_dependent(i, speed);
+      effort_[i] = dry_gain * direction * dry(i, speed) + speed_gain * speed_dependent(i, speed);
       if (slip_damping_ > 0) effort_[i] += damp_slip(state, i, sliding * acceleration[i]);
     }
     effort += effort_;
@@ -94,6 +95,11 @@ class Friction : public Compensator {
  private:
   static constexpr double kSliding = 0.02;  // rad/s
 
+  // From 0 to 1. While another joint moves briskly, a slow one is most likely creeping along.
+  static double stuck(const State& state, int joint) {
+    constexpr double kBrisk = 0.15;  // rad/s
+    return (1 - state.moving[joint]) * (1 - smoothstep(state.recent_speed.maxCoeff() / kBrisk));
+  }
   double dry(int joint, double speed) const {
     const double ratio = speed / stribeck_[joint];
     return static_[joint] / (1 + ratio * ratio);

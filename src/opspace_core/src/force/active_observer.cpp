@@ -53,7 +53,7 @@ void ActiveObserver::predict(double push, const Design& design, double period) {
   // more of it, and its force drifts from the model's whenever the surface moves.
   const double soft = design.softness * pole * pole;
   const double force_noise = 1.5 * pole * period * soft / (1 + soft);
-  const double disturbance_noise = 0.5 * pole * period * (design.disturbance_gain + 3 * soft);
+  const double disturbance_noise = pole * period * (0.7 + 1.5 * soft);
   const Matrix3 half = transition * covariance_;
   covariance_ = half * transition.transpose();
   covariance_(0, 0) += force_noise * force_noise;

@@ -17,7 +17,6 @@ class ActiveObserver {
     double pole;      ///< ω.
     double softness;  ///< m c, in s².
     double noise;     ///< The measurement's standard deviation at which the filter's speed halves.
-    double disturbance_gain;  ///< Scales the speed of the disturbance's estimate.
   };
 
   void start(double force);

@@ -35,6 +35,7 @@ struct AxisDemand {
   double acceleration = 0;
   double feed_forward = 0;   ///< The force that the surface is expected to return.
   bool integrating = false;  ///< For Intent::integrating.
+  double breakaway = 0;      ///< For Intent::breakaway, as a force along the axis.
 };
 
 }  // namespace opspace

@@ -9,10 +9,8 @@
 namespace opspace {
 namespace {
 
-constexpr double kLongestImpact = 0.05;                  // s
-constexpr double kLongestBounce = 0.05;                  // s
-constexpr double kRest = 0.1;                            // s without pushing, after chatter.
-constexpr double kMostRetreats = 3, kRetreatMemory = 5;  // s
+constexpr double kLongestImpact = 0.05;  // s
+constexpr double kLongestBounce = 0.05;  // s
 
 }  // namespace
 
@@ -87,7 +85,7 @@ void ForceAxis::take_over(double lag, double velocity, const ForceAxisSettings& 
   trouble_ = Trouble::kNone;
   had_contact_ = false;
   fresh_ = true;
-  rest_ = retreats_ = time_apart_ = 0;
+  time_apart_ = 0;
   direction_ = 0;
   lag_ = std::clamp(lag, -settings.max_lag / 2, settings.max_lag / 2);
   speed_ = velocity;
@@ -128,7 +126,7 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
       direction * std::clamp(law_.smooth_force(), state.force - band, state.force + band);
   const double threshold = std::min(settings.threshold, std::abs(target) / 2);
   if (phase_ == Phase::kApproach) {
-    if (pressing >= threshold && rest_ <= 0) enter(Phase::kImpact, state);
+    if (pressing >= threshold) enter(Phase::kImpact, state);
     // No surface pulls a tool that comes toward it. `reference_` is the force as it set out.
     const double pull = direction * reference_ - pressing;
     if (!touching && !had_contact_ && !settings.moments && pressing < 0 &&
@@ -139,12 +137,10 @@ void ForceAxis::switch_phase(double target, bool touching, const AxisState& stat
   const bool apart = pressing < std::min(threshold, std::abs(reference_)) / 2;
   time_apart_ = apart ? time_apart_ + period : 0;
   if (!apart) time_touching_ += period;
-  // Chatter draws its energy from the push, so it ends when that is taken away.
+  // Blows that go on without the fast feedback would grow for as long as the law pushes.
   const double blow = 2 * std::max(std::abs(target), std::abs(reference_)) + settings.threshold;
   if (uses_observer_ && law_.guard().low_pass_only() && direction * state.raw_force > blow) {
-    rest_ = kRest;
-    if (++retreats_ > kMostRetreats) trouble_ = Trouble::kChatter;
-    enter(Phase::kApproach, state);
+    trouble_ = Trouble::kChatter;
   } else if (time_apart_ > kLongestBounce) {
     constexpr double kShortContact = 1;  // s
     constexpr int kMostBounces = 4;
@@ -247,8 +243,6 @@ AxisDemand ForceAxis::update(double target, bool touching, const AxisState& stat
   lag_ -= state.displacement;
   travel_ += direction_ * state.displacement;
   time_in_phase_ += period;
-  rest_ -= period;
-  retreats_ *= 1 - period / kRetreatMemory;
   uses_observer_ = settings.law == ForceAxisSettings::Law::kObserver && target != 0;
   yields_ = settings.law == ForceAxisSettings::Law::kAdmittance;
   if (fresh_) law_.reset(state);
@@ -297,7 +291,7 @@ AxisDemand ForceAxis::update(double target, bool touching, const AxisState& stat
   }
   return {(speed_ - previous) / period + loop.bandwidth * loop.bandwidth * lag_ +
               2 * loop.damping_ratio * loop.bandwidth * (speed_ - state.velocity),
-          rest_ > 0 ? 0 : direction_ * std::max(0.0, direction_ * state.force)};
+          direction_ * std::max(0.0, direction_ * state.force)};
 }
 
 }  // namespace opspace

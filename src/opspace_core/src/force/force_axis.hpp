@@ -87,7 +87,7 @@ class ForceAxis {
   double lag_ = 0, speed_ = 0;
   double reference_ = 0, half_smoothed_ = 0, integral_ = 0;
   bool fresh_ = true, uses_observer_ = false, yields_ = false;
-  double time_apart_ = 0, time_touching_ = 0, rest_ = 0, retreats_ = 0;
+  double time_apart_ = 0, time_touching_ = 0;
 
   double runaway_time_ = 0;
   int bounces_ = 0;  // Short contacts in a row, each of which overshot.

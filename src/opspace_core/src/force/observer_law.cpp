@@ -9,31 +9,14 @@ constexpr double kSmoothBandwidth = 80;  // rad/s
 constexpr double kStiffest = 1e7;
 // As fractions of the contact threshold.
 constexpr double kLeastStep = 0.25, kResolution = 0.02, kTolerance = 0.15;
-// The fraction of the surface's speed that damping lets pass. What is left must outweigh the
-// integral action even where the compliance is taken for zero.
-constexpr double kCarried = 0.4;
 // The fraction of fast force changes that is fed back. With the loop's delay it acts as damping, up
 // to twice the frequency at which velocity feedback stops doing so.
 constexpr double kLead = 0.12;
-// Time constants within which an error counts as closing. More where the force leads its estimate:
-// unless a joint has broken away, correcting for that would only leave a slow tail.
-constexpr double kClosingTime = 1.2, kClosingTimeLeading = 3;
-// Against joints that stick: a gain on the error, and the fraction of their stiction that bounds
-// it.
-constexpr double kStuckGain = 4;
-constexpr double kStuckFraction = 0.55;
+// How much faster the disturbance unwinds while joints stick.
+constexpr double kUnwinding = 12;
 
 double pole_of(const ObserverLaw::Tuning& tuning) {
   return ObserverLaw::kSettled / tuning.settling_time;
-}
-
-// A gain schedule. A small error would take long to wind the disturbance across the stiction's
-// band, so it counts as one of the contact threshold's size. One within the tolerance is left
-// alone. Both arguments are fractions of that threshold.
-double stiction_gain(double error, double stuck_bound) {
-  constexpr double kMost = 4;
-  const double boost = 1 / std::clamp(error, 1 / kMost, 1.0) - 1;
-  return 1 + std::min(1.0, 3 * stuck_bound) * smoothstep(error / kTolerance - 0.5) * boost;
 }
 
 template <std::size_t kCount>
@@ -89,20 +72,19 @@ void ObserverLaw::learn(double target, const AxisState& state, const Tuning& tun
 void ObserverLaw::start(double force, double reference) {
   observer_.start(force);
   reference_.fill(reference);
-  surface_speed_ = 0;
 }
 
-// Conditional integration: the disturbance estimate pauses while the error is closing briskly by
-// itself. A joint that has just broken away would otherwise be pushed past the target, and stick
-// there.
-double ObserverLaw::integration_gain(double error, const AxisState& state,
-                                     const Tuning& tuning) const {
-  const double band = std::max(0.0, 1.5 * guard_.vibration() - 0.1 * tuning.threshold);
-  const double toward = std::copysign(1.0, error) * (state.force - smooth_force_);
-  const double closing = kSmoothBandwidth * std::max(0.0, toward - band);
-  const bool leading = state.stiction == 0 && (state.force - observer_.force()) * error > 0;
-  const double time = leading ? kClosingTimeLeading : kClosingTime;
-  return std::max(0.0, 1 - time / pole_of(tuning) * closing / (std::abs(error) + 1e-9));
+// On a hard contact a step moves the joints by about one encoder count, so their speed cannot tell
+// friction compensation which way to push. The force's error can. A joint that creeps does not
+// absorb so high a gain, so it ignores the noise, and gives way as the force begins to vibrate.
+double ObserverLaw::breakaway(const AxisState& state, const Tuning& tuning) const {
+  constexpr double kGain = 11;
+  constexpr double kAnticipated = 0.7;  // Of the force's fast part.
+  constexpr double kHalving = 0.3;      // The vibration that halves the gain, of the threshold.
+  // The reference's second lag is one time constant ahead of it.
+  const double error = reference_[1] - state.force - kAnticipated * (state.force - smooth_force_);
+  const double vibration = guard_.vibration(), ratio = vibration / (kHalving * tuning.threshold);
+  return kGain * slew(error, 0, vibration) / (1 + ratio * ratio);
 }
 
 AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tuning& tuning,
@@ -112,34 +94,23 @@ AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tunin
   const double rate = pole * (reference_[1] - reference_[2]);
   const double acceleration = pole * (pole * (reference_[0] - reference_[1]) - rate);
 
-  // Stiction absorbs what a high gain would otherwise set ringing, as long as the gain's output
-  // stays below it. In return the disturbance has to cross the stiction's band, so it is sped up.
-  const double stuck_bound = guard_.limit_cycle() ? 0 : kStuckFraction * state.stiction;
-  const ActiveObserver::Design design{pole, softness, tuning.threshold,
-                                      1 + std::min(1.0, stuck_bound / tuning.threshold)};
-
-  const double before = observer_.force();
-  const double gain = integration_gain(target - state.force, state, tuning) *
-                      stiction_gain(std::abs(target - smooth_force_) / tuning.threshold,
-                                    stuck_bound / tuning.threshold);
+  // The disturbance that has started a stuck joint would carry it past the target, and then take
+  // long to cross the stiction's band. So it unwinds faster than it winds.
+  const bool unwinding = (target - state.force) * observer_.disturbance() > 0;
+  const double gain = unwinding ? 1 + kUnwinding * state.stuck(tuning.threshold) : 1;
+  const ActiveObserver::Design design{pole, softness, tuning.threshold};
   if (state.sensor_changing) observer_.correct(state.force, gain, design);
-  const double drag = state.mass * damping, carried = kCarried * surface_speed_;
-  const double push = std::clamp(observer_.push(reference(), rate, acceleration, design),
-                                 smooth_force_ - drag * (tuning.max_speed + carried),
-                                 smooth_force_ + drag * (tuning.max_speed - carried));
+  const double push = slew(smooth_force_, observer_.push(reference(), rate, acceleration, design),
+                           state.mass * damping * tuning.max_speed);
   observer_.predict(push, design, period);
-  const double yielding = compliance_ * (observer_.force() - before) / period;
-  surface_speed_ += smoothing(pole / 2, period) * (state.velocity - yielding - surface_speed_);
 
   // What compresses a soft contact is asked for as an acceleration, and what loads a stiff one as a
   // force. Neither then depends on the mass, which is several times larger while a joint sticks.
   const double loading = reference() - observer_.disturbance() / (1 + softness * pole * pole) +
                          ActiveObserver::lag_lead(rate, acceleration, design);
   const double ringing = guard_.low_pass_only() ? 0 : kLead * (state.raw_force - smooth_force_);
-  const double stuck_feedback =
-      std::clamp(kStuckGain * (reference() - state.force), -stuck_bound, stuck_bound);
-  return {(push - loading) / state.mass - damping * (velocity(state) - carried),
-          loading + ringing + stuck_feedback, true};
+  return {(push - loading) / state.mass - damping * velocity(state), loading + ringing, true,
+          breakaway(state, tuning)};
 }
 
 }  // namespace opspace

@@ -45,14 +45,14 @@ class ObserverLaw {
   const ActiveObserver& observer() const { return observer_; }
 
  private:
-  double integration_gain(double error, const AxisState& state, const Tuning& tuning) const;
+  double breakaway(const AxisState& state, const Tuning& tuning) const;
 
   ActiveObserver observer_;
   ComplianceEstimator estimator_;
   PassivityGuard guard_;
   std::array<double, 3> reference_{};  // The target after each of three lags.
   std::array<double, 2> smooth_velocity_{};
-  double smooth_force_ = 0, compliance_ = 0, learnt_target_ = 0, surface_speed_ = 0;
+  double smooth_force_ = 0, compliance_ = 0, learnt_target_ = 0;
 };
 
 }  // namespace opspace

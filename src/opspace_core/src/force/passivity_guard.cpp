@@ -8,8 +8,7 @@ namespace {
 constexpr double kExcess = 2.5;  // Of stored energy over work. The loop's gain margin is above 3.
 constexpr double kLoudestBackground = 50;  // Times the square of the tolerance.
 constexpr double kRingingTicks = 10;
-constexpr double kFastRinging = 0.5;                               // rad a tick
-constexpr double kLongestHalfCycle = 0.05, kLimitCycleMemory = 2;  // s
+constexpr double kFastRinging = 0.5;  // rad a tick
 constexpr double kLeastFraction = 1e-3;
 constexpr double kSameEvent = 0.2;                            // s
 constexpr double kRecovery = 3, kCeilingRecovery = 0.03;      // 1/s
@@ -63,9 +62,6 @@ void PassivityGuard::update(double displacement, double force, double compliance
 
   const bool loud = swings_[0] > tolerance * tolerance + 3 * background_ + commanded * commanded;
   watch_ringing(swing[0], swings_[0] > tolerance * tolerance);
-  limit_cycle_time_ -= period;
-  if (oscillation_.update(swing[0], 2 * tolerance, kLongestHalfCycle, period))
-    limit_cycle_time_ = kLimitCycleMemory;
 
   const double stored = fraction_ * compliance * swings_[0], work = std::sqrt(swings_.prod());
   if (loud && stored > kExcess * work) {

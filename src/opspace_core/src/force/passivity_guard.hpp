@@ -1,7 +1,6 @@
 // Backs the force gains off when a contact rings in a way that its estimated compliance forbids.
 #pragma once
 
-#include "force/oscillation.hpp"
 #include "opspace/types.hpp"
 
 namespace opspace {
@@ -29,8 +28,6 @@ class PassivityGuard {
   double gain_fraction() const { return fraction_; }
   /// Whether to feed back only what is slow.
   bool low_pass_only() const { return low_pass_only_; }
-  /// Whether the force has lately swung to and fro: no joint can then be sticking.
-  bool limit_cycle() const { return limit_cycle_time_ > 0; }
   /// The RMS of the steady noise and vibration in the force.
   double vibration() const;
 
@@ -42,8 +39,6 @@ class PassivityGuard {
   double background_ = 0, age_ = 0, calm_ = 0;
   double fraction_ = 1, ceiling_ = 1;
   double last_swing_ = 0, energy_ = 0, roughness_ = 0, last_energy_ = 0;
-  OscillationDetector oscillation_;
-  double limit_cycle_time_ = 0;
   int ticks_ = 0, strikes_ = 0;
   bool low_pass_only_ = false;
 };

@@ -189,6 +189,7 @@ class Contacts : public Task {
 
       row.acceleration = demand.acceleration - bias;
       if (demand.integrating) intent.integrating = true;
+      intent.breakaway += demand.breakaway * row.jacobian;
       intent.feed_forward += demand.feed_forward * row.jacobian;
       const bool pressing = row.coordinate.axis().phase() >= Phase::kImpact;
       intent.contact += (pressing ? along.raw_force : demand.feed_forward) * row.jacobian;

@@ -330,6 +330,7 @@ class MotionForce : public Task {
       rows_.acceleration[i] = demand.acceleration - bias[i];
       rows_.progress[i] = 0;  // A limit may slow the path, but not the press.
       feed_forward[i] = demand.feed_forward;
+      if (demand.breakaway != 0) intent.breakaway += demand.breakaway * row.transpose();
       if (demand.integrating) intent.integrating = true;
       contact[i] = axis.phase() >= Phase::kImpact ? (demand.integrating ? raw[i] : wrench_[i])
                                                   : demand.feed_forward;

@@ -54,7 +54,8 @@ TaskStack::TaskStack(const Setup& setup, const State& state)
   declare_base_velocity(setup);
   carriage_.declare(setup, names_);
   limit_fault_ = ForceSensor::declare_limit_fault(setup);
-  intent_.feed_forward = intent_.contact = intent_.yielding = JointVector::Zero(setup.model.size());
+  intent_.feed_forward = intent_.contact = intent_.yielding = intent_.breakaway =
+      JointVector::Zero(setup.model.size());
   setup.remember(holding_, intent_, base_velocity_);
 }
 
@@ -98,6 +99,7 @@ void TaskStack::clear_intent(int fault) {
   intent_.feed_forward.setZero();
   intent_.contact.setZero();
   intent_.yielding.setZero();
+  intent_.breakaway.setZero();
   intent_.integrating = intent_.complying = intent_.joints.given = intent_.steers_base = false;
   intent_.sensors_used = intent_.sensors_loaded = 0;
   intent_.fault = fault;

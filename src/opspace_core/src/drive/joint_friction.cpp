@@ -22,9 +22,8 @@ class JointFriction : public Compensator {
             "method", {"manual", "scaled_model"}, 0,
             "With `scaled_model`, the model is fed forward along the reference's speed, and the "
             "observer scales it in each direction and mode. That changes the defaults of "
-            "model_gain, "
-            "composite, reference_share, per_direction and adapt_in_contact, and takes "
-            "adaptation_gain and boundary from each joint's speed limit.") == 1;
+            "model_gain, composite, reference_share, per_direction and adapt_in_contact, and "
+            "takes adaptation_gain and boundary from each joint's speed limit.") == 1;
     gain_.setZero(size);
     if (scaled) gain_ = kLearningRate / 2 * settings_.velocity_limit.cwiseInverse();
     setup.numbers("adaptation_gain", gain_, kNonNegative, "", "The observer's k; 0 turns it off.");

@@ -9,6 +9,7 @@ rail_sensor: {frame: rail}
 tasks: [contacts, posture]
 contacts:
   type: contact
+  force_settling_time: 0.25  # A quicker step of the forearm disturbs the other contacts.
   contacts: [forearm, table, board]
   forearm:
     frame: link3

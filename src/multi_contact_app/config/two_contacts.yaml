@@ -1,7 +1,7 @@
 # The probe on a table and a board. The wrist sensor serves both; the wrist moves in their null space.
 rate: 500
-observer: {velocity: encoders}
-friction: {at_rest: 1.0}
+observer: {velocity: encoders, bandwidth: 35.0}
+friction: {gain: 0.95, at_rest: 1.0}
 force_sensor: {frame: ft_sensor, tool_from_urdf: true}
 tasks: [contacts, wrist]
 contacts:

@@ -181,7 +181,7 @@ def test_joints_that_stick_do_not_delay_a_step():
 
 
 def test_joints_that_creep_along_are_not_taken_for_stuck():
-    assert typical("three-contacts", range(3), "settling_time_sliding") < 0.33
+    assert typical("three-contacts", range(3), "force_error_sliding") < 1.5
 
 
 def test_steps_are_also_timed_while_sliding_and_on_nearly_rigid_surfaces():

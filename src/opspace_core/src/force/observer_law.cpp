@@ -12,8 +12,6 @@ constexpr double kLeastStep = 0.25, kResolution = 0.02, kTolerance = 0.15;
 // The fraction of fast force changes that is fed back. With the loop's delay it acts as damping, up
 // to twice the frequency at which velocity feedback stops doing so.
 constexpr double kLead = 0.12;
-// How much faster the disturbance unwinds while joints stick.
-constexpr double kUnwinding = 12;
 
 double pole_of(const ObserverLaw::Tuning& tuning) {
   return ObserverLaw::kSettled / tuning.settling_time;
@@ -72,19 +70,36 @@ void ObserverLaw::learn(double target, const AxisState& state, const Tuning& tun
 void ObserverLaw::start(double force, double reference) {
   observer_.start(force);
   reference_.fill(reference);
+  squared_swing_ = 0;
 }
 
 // On a hard contact a step moves the joints by about one encoder count, so their speed cannot tell
 // friction compensation which way to push. The force's error can. A joint that creeps does not
-// absorb so high a gain, so it ignores the noise, and gives way as the force begins to vibrate.
-double ObserverLaw::breakaway(const AxisState& state, const Tuning& tuning) const {
-  constexpr double kGain = 11;
-  constexpr double kAnticipated = 0.7;  // Of the force's fast part.
-  constexpr double kHalving = 0.3;      // The vibration that halves the gain, of the threshold.
+// absorb so high a gain, so it ignores the noise, and gives way as soon as the force swings.
+double ObserverLaw::breakaway(double rate, const AxisState& state, const Tuning& tuning,
+                              double period) {
+  constexpr double kGain = 9;
+  constexpr double kAnticipated = 0.7;    // Of the force's fast part.
+  constexpr double kHalving = 0.33;       // The swing that halves the gain, of the threshold.
+  constexpr double kSwingBandwidth = 30;  // rad/s
+  const double fast = state.force - smooth_force_;
+  const double swing = (fast - rate / kSmoothBandwidth) / (kHalving * tuning.threshold);
+  squared_swing_ += smoothing(kSwingBandwidth, period) * (swing * swing - squared_swing_);
   // The reference's second lag is one time constant ahead of it.
-  const double error = reference_[1] - state.force - kAnticipated * (state.force - smooth_force_);
-  const double vibration = guard_.vibration(), ratio = vibration / (kHalving * tuning.threshold);
-  return kGain * slew(error, 0, vibration) / (1 + ratio * ratio);
+  const double error = reference_[1] - state.force - kAnticipated * fast;
+  return kGain * slew(error, 0, guard_.vibration()) / (1 + squared_swing_ * squared_swing_);
+}
+
+// The disturbance has to cross the stiction's band, so it learns faster while joints stick. It does
+// not wind faster during a step, which would carry the force past its target.
+double ObserverLaw::disturbance_gain(double target, const AxisState& state,
+                                     const Tuning& tuning) const {
+  constexpr double kUnwinding = 12, kWinding = 2;
+  constexpr double kArrived = 0.1;  // Of the contact threshold.
+  const double stepping =
+      smoothstep(std::abs(target - reference()) / (kArrived * tuning.threshold));
+  const bool unwinding = (target - state.force) * observer_.disturbance() > 0;
+  return 1 + state.stuck(tuning.threshold) * (unwinding ? kUnwinding : kWinding * (1 - stepping));
 }
 
 AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tuning& tuning,
@@ -94,12 +109,9 @@ AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tunin
   const double rate = pole * (reference_[1] - reference_[2]);
   const double acceleration = pole * (pole * (reference_[0] - reference_[1]) - rate);
 
-  // The disturbance that has started a stuck joint would carry it past the target, and then take
-  // long to cross the stiction's band. So it unwinds faster than it winds.
-  const bool unwinding = (target - state.force) * observer_.disturbance() > 0;
-  const double gain = unwinding ? 1 + kUnwinding * state.stuck(tuning.threshold) : 1;
   const ActiveObserver::Design design{pole, softness, tuning.threshold};
-  if (state.sensor_changing) observer_.correct(state.force, gain, design);
+  if (state.sensor_changing)
+    observer_.correct(state.force, disturbance_gain(target, state, tuning), design);
   const double push = slew(smooth_force_, observer_.push(reference(), rate, acceleration, design),
                            state.mass * damping * tuning.max_speed);
   observer_.predict(push, design, period);
@@ -110,7 +122,7 @@ AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tunin
                          ActiveObserver::lag_lead(rate, acceleration, design);
   const double ringing = guard_.low_pass_only() ? 0 : kLead * (state.raw_force - smooth_force_);
   return {(push - loading) / state.mass - damping * velocity(state), loading + ringing, true,
-          breakaway(state, tuning)};
+          breakaway(rate, state, tuning, period)};
 }
 
 }  // namespace opspace

@@ -45,14 +45,15 @@ class ObserverLaw {
   const ActiveObserver& observer() const { return observer_; }
 
  private:
-  double breakaway(const AxisState& state, const Tuning& tuning) const;
+  double breakaway(double rate, const AxisState& state, const Tuning& tuning, double period);
+  double disturbance_gain(double target, const AxisState& state, const Tuning& tuning) const;
 
   ActiveObserver observer_;
   ComplianceEstimator estimator_;
   PassivityGuard guard_;
   std::array<double, 3> reference_{};  // The target after each of three lags.
   std::array<double, 2> smooth_velocity_{};
-  double smooth_force_ = 0, compliance_ = 0, learnt_target_ = 0;
+  double smooth_force_ = 0, compliance_ = 0, learnt_target_ = 0, squared_swing_ = 0;
 };
 
 }  // namespace opspace

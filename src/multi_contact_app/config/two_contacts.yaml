@@ -6,6 +6,7 @@ force_sensor: {frame: ft_sensor, tool_from_urdf: true}
 tasks: [contacts, wrist]
 contacts:
   type: contact
+  contact_threshold: 1.5  # The law leaves errors of a fraction of this alone.
   contacts: [table, board]
   table: {frame: far_ball, radius: 0.02, normal: [0.0, 0.0, -1.0], normal_frame: world}
   board: {frame: near_ball, radius: 0.02, normal: [0.0, 1.0, 0.0], normal_frame: world}

@@ -234,6 +234,16 @@ def test_a_model_error_does_not_carry_a_joint_past_its_speed_limit():
     assert bench.controller.fault is None
 
 
+@pytest.mark.parametrize("name", ["xarm7", "z1"])
+def test_confirmed_damping_lets_a_light_wrist_overcome_its_friction(name):
+    bench = Bench.of(name, friction=True, mass_error=0.05)
+    target = bench.rotation * Rotation.from_rotvec([0.1, 0.1, 0.2])
+    bench.tool.set_pose(bench.position + [0.05, 0.05, 0.03], target.as_quat())
+    bench.run(2.5)
+    assert bench.controller.fault is None
+    assert (bench.rotation * target.inv()).magnitude() < np.radians(1)
+
+
 def test_three_tasks_keep_their_priorities():
     config = basic_config("tool")
     config |= {

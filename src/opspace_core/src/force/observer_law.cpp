@@ -91,15 +91,16 @@ double ObserverLaw::breakaway(double rate, const AxisState& state, const Tuning&
 }
 
 // The disturbance has to cross the stiction's band, so it learns faster while joints stick. It does
-// not wind faster during a step, which would carry the force past its target.
+// not wind faster during a step, which would carry the force past its target. An error within the
+// tolerance is left alone, since a joint that slips would overshoot by more.
 double ObserverLaw::disturbance_gain(double target, const AxisState& state,
                                      const Tuning& tuning) const {
-  constexpr double kUnwinding = 12, kWinding = 2;
-  constexpr double kArrived = 0.1;  // Of the contact threshold.
-  const double stepping =
-      smoothstep(std::abs(target - reference()) / (kArrived * tuning.threshold));
-  const bool unwinding = (target - state.force) * observer_.disturbance() > 0;
-  return 1 + state.stuck(tuning.threshold) * (unwinding ? kUnwinding : kWinding * (1 - stepping));
+  constexpr double kUnwinding = 12, kWinding = 3;
+  const double stuck = state.stuck(tuning.threshold), tolerance = kTolerance * tuning.threshold;
+  if ((target - state.force) * observer_.disturbance() > 0) return 1 + stuck * kUnwinding;
+  const double arrived = 1 - smoothstep(std::abs(target - reference()) / tolerance);
+  const double wrong = smoothstep(std::abs(target - smooth_force_) / tolerance - 0.5);
+  return 1 + stuck * arrived * (kWinding * wrong - 1);
 }
 
 AxisDemand ObserverLaw::press(double target, const AxisState& state, const Tuning& tuning,

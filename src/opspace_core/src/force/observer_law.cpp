@@ -87,7 +87,11 @@ double ObserverLaw::breakaway(double rate, const AxisState& state, const Tuning&
   squared_swing_ += smoothing(kSwingBandwidth, period) * (swing * swing - squared_swing_);
   // The reference's second lag is one time constant ahead of it.
   const double error = reference_[1] - state.force - kAnticipated * fast;
-  return kGain * slew(error, 0, guard_.vibration()) / (1 + squared_swing_ * squared_swing_);
+  // On a very soft contact the joints move far enough to steer the compensation themselves.
+  constexpr double kVerySoft = 3;  // m c ω²
+  const double pole = pole_of(tuning), soft = state.mass * compliance_ * pole * pole;
+  const double hard = 1 - smoothstep(soft / kVerySoft - 1);
+  return hard * kGain * slew(error, 0, guard_.vibration()) / (1 + squared_swing_ * squared_swing_);
 }
 
 // The disturbance has to cross the stiction's band, so it learns faster while joints stick. It does

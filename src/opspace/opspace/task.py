@@ -93,17 +93,23 @@ class Task:
         quaternion: ArrayLike,
         twist: ArrayLike | None = None,
         acceleration: ArrayLike | None = None,
+        time: float | None = None,
     ) -> None:
         """Go to a pose in the root frame; the quaternion is x, y, z, w.
 
         To follow a path without lag, stream its twist and acceleration too. Such a target keeps
-        moving until the next one, and stops if none comes within the task's `timeout`.
+        moving until the next one, and stops if none comes within the task's `timeout`. Give the
+        controller's `time` for which it was computed, and it is advanced by however late it comes.
         """
         parts = [numbers(position, "position", 3), numbers(quaternion, "quaternion", 4)]
+        if time is not None and acceleration is None:
+            acceleration = np.zeros(6)
         if twist is not None or acceleration is not None:
             parts.append(np.zeros(6) if twist is None else numbers(twist, "twist", 6))
         if acceleration is not None:
             parts.append(numbers(acceleration, "acceleration", 6))
+        if time is not None:
+            parts.append(numbers([time], "time", 1))
         self.send("pose", np.concatenate(parts))
 
     def set_twist(self, twist: ArrayLike) -> None:

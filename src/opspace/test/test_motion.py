@@ -153,6 +153,25 @@ def test_a_stream_that_stops_stops_the_arm(with_pose):
     assert after.speed[-1] < 1e-4 and after.drift < 0.025
 
 
+def test_a_streamed_pose_that_says_its_time_may_come_late():
+    def worst(stamped):
+        bench, random, errors = Bench.of("ur5"), np.random.default_rng(0), []
+        (position, quaternion), twist = stay(bench), np.array([0, 0.1, 0, 0, 0, 0])
+
+        def each(time):
+            now = bench.controller.time
+            errors.append(bench.tool.signal("reference_pose")[1] - position[1] - 0.1 * time)
+            if round(1000 * time) % 10 == 0:
+                late = random.uniform(0, 0.03)
+                pose = position + (time - late) * twist[:3], quaternion
+                bench.tool.set_pose(*pose, twist, time=now - late if stamped else None)
+
+        bench.run(1.5, each=each)
+        return np.abs(errors[-500:]).max()
+
+    assert worst(stamped=True) < 1.1e-4 and worst(stamped=False) > 1e-3  # A tick is 0.1 mm.
+
+
 @pytest.mark.parametrize("name", ["ur5", "panda", "puma"])
 def test_the_arm_rests_short_of_a_target_out_of_reach_and_returns(name):
     bench = puma([0, -0.8, 3.0, 0, 0.94, 0]) if name == "puma" else Bench.of(name)

@@ -39,9 +39,9 @@ void PoseTrajectory::declare(const Setup& setup, std::function<Refusal()> gate) 
       setup.flag("extrapolate", false,
                  "Follow poses that come at a steady rate without lag, at the twist between the "
                  "last two, as for teleoperation. The frame overshoots where the stream stops.");
-  setup.request("pose", {7, 13, 19},
-                "Position and quaternion in the root frame; then, for a streamed path, its twist "
-                "and its acceleration.",
+  setup.request("pose", {7, 13, 19, 20},
+                "Position and quaternion in the root frame; then, for a streamed path, its twist, "
+                "its acceleration, and the controller's time for which these were computed.",
                 [this, gate](Values values) { return gate() ? gate() : set_pose(values); });
   setup.request("twist", {6}, "Linear and angular velocity in the root frame's axes.",
                 [this, gate](Values values) { return gate() ? gate() : set_twist(values); });
@@ -134,6 +134,8 @@ Refusal PoseTrajectory::set_pose(Values values) {
   target_ = target;
   mode_ = Mode::kPose;
   streaming_ = !target.twist.isZero(0) || !target.acceleration.isZero(0);
+  // A latency that varies would make the target jump to and fro, and the reference chase it.
+  if (values.size() == 20) move_target(scaling_ * std::clamp(time_ - values[19], 0.0, timeout_));
   age_.renew();
   new_target_ = replan_ = true;
   return nullptr;
@@ -242,6 +244,7 @@ const PoseReference& PoseTrajectory::advance(double period, double scaling, cons
   if (!age_.advance(period, extrapolating_ ? 1.5 * interval_ : timeout_) && streaming_)
     stop_stream();
   if (!settled() && scaling > 0) step(scaling * period, lag);
+  scaling_ = scaling;
   slowed_ = scaling < 1;
   if (slowed_)
     scaled_ = {reference_.pose, scaling * reference_.twist,

@@ -23,6 +23,7 @@ class PoseTrajectory {
   /// Its clock runs at `scaling` times real time, except for the timeout of a stream.
   const PoseReference& advance(double period, double scaling, const Vector6& lag);
   const PoseReference& advance(const State& state, const Vector6& lag) {
+    time_ = state.time;
     return advance(state.period, state.speed_scaling, lag);
   }
   /// Call in every tick; `lag` leads from the frame to the reference. While something is in the
@@ -76,6 +77,7 @@ class PoseTrajectory {
   Mode mode_ = Mode::kPose;
   bool replan_ = false, new_target_ = false, streaming_ = false;
   StreamAge age_;
+  double time_ = 0, scaling_ = 1;  // Of the last tick.
   // Of poses that come at a steady rate, without twists.
   bool extrapolates_ = false, extrapolating_ = false;
   Pose last_pose_;

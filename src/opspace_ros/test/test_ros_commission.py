@@ -56,12 +56,14 @@ def test_it_measures_a_joint_from_the_recorded_log(session, tmp_path):
     assert process.returncode == 0 and "from its log" in (tmp_path / "report.html").read_text(), (
         said
     )
-    config, draw = load_config(tmp_path / "controller.yaml"), twin_node.twin(SEED)[1].draw
+    config, plant = load_config(tmp_path / "controller.yaml"), twin_node.twin(SEED)[1]
+    draw = plant.draw
     assert config["friction.static"][2] == pytest.approx(draw.friction[2], 0.02)
     assert config["friction.viscous"][2] == pytest.approx(draw.viscous[2], 0.1)
     assert config["motor_inertia"][2] == pytest.approx(draw.rotors[2], 0.2)
     lag = float(said.partition("The lag is ")[2].split()[0]) / 1000
-    assert lag == pytest.approx(draw.delay + draw.lag, abs=1e-3)
+    hold = (plant.period - plant.timestep) / 2
+    assert lag == pytest.approx(draw.delay + draw.lag + hold, abs=1e-3)
 
 
 def test_an_interrupt_stops_the_arm_and_ends_the_lease(session, tmp_path):

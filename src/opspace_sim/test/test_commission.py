@@ -105,6 +105,20 @@ def test_it_measures_a_geared_arm_and_a_tool_that_nobody_declared(name, seed, mo
     assert np.abs(np.mean(left[300:], axis=0)).max() < 0.15  # Once the arm has settled
 
 
+def test_requests_that_come_late_at_random_do_not_spoil_the_fit(monkeypatch):
+    plan, plant = prepare("ur-effort", 47, ["elbow_joint"])
+    random, send, waiting = np.random.default_rng(0), opspace.Task.send, []
+    monkeypatch.setattr(opspace.Task, "send", lambda *request: waiting.append(request))
+
+    def deliver(sequencer):
+        while waiting and (len(waiting) > 4 or random.random() < 0.7):
+            send(*waiting.pop(0))
+
+    outcome, found = simulated.commission(plan, plant, deliver)
+    assert outcome.success and found.lag == pytest.approx(true_lag(plant), abs=5e-4)
+    assert found.changes["motor_inertia"][2] == pytest.approx(plant.draw.rotors[2], 0.05)
+
+
 @pytest.mark.parametrize("name", ["ur-cb3", "ur-velocity"])
 def test_a_servo_gives_its_lag_and_stays_within_the_travel_that_was_announced(name):
     plan, plant = prepare(name, 43, ["shoulder_pan_joint", *WRIST])

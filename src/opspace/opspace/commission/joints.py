@@ -10,7 +10,7 @@ from scipy.linalg import orth
 from opspace.commission.plan import Plan, Sweep
 from opspace.commission.samples import Samples
 from opspace.identify import DataError
-from opspace.identify.friction_data import from_motion
+from opspace.identify.friction_data import RATE, from_motion
 from opspace.identify.least_squares import Solution, Unknown, solve
 from opspace.robot import Array
 
@@ -19,6 +19,7 @@ _SLOWEST = 0.03  # rad/s or m/s; below it, friction rises toward breakaway
 _STEADY = 0.8  # The fraction of a sweep that must be free of ringing.
 _FEWEST = 100  # samples
 _SMOOTHING = 0.03  # s, for a velocity drive
+_AVERAGING = 0.035  # s, for an effort drive: it still passes the sweeps' ripples
 _FARTHER = "allow more travel"
 
 
@@ -108,7 +109,13 @@ class EffortSweep:
             raise DataError("it rang as it moved; lower the tasks' and the observer's bandwidths")
         if min((speed[kept] > 0).sum(), (speed[kept] < 0).sum()) < _FEWEST:
             raise DataError(f"it slid too little, or readings were lost; {_FARTHER}")
-        table, self._speed = table[kept], speed[kept]
+        # Means of rows obey the equation too, and hold less of the gears' resonances.
+        table = np.where(kept[:, None], table, 0)
+        table, weights = (
+            ndimage.gaussian_filter1d(each, _AVERAGING * RATE, axis=0, mode="constant")[kept]
+            for each in (table, kept[:, None].astype(float))
+        )
+        table, self._speed = table / weights, speed[kept]
         self._effort, self._terms = table[:, 0], table[:, 1:5]
         self._basis = orth(table[:, 5:] / np.linalg.norm(table[:, 5:], axis=0))
         self._size = size = float(np.sqrt(np.mean(self._without_others(self._effort) ** 2)))

@@ -193,7 +193,8 @@ def _stroke(
     time = np.arange(0, max(abs(length) / speed - ramp, 0), _STEP)
     cruise = np.full(len(time), speed)
     if ripple and len(time):
-        size = min(speed / 2, acceleration / ripple, jerk / ripple**2)
+        # With no jerk to spare, a reference that a late request has put off its path swings.
+        size = min(speed / 2, acceleration / ripple, 0.5 * jerk / ripple**2)
         fade = np.minimum(np.minimum(time, time[::-1]) * ripple / math.pi, 1)
         cruise += size * np.sin(fade * math.pi / 2) ** 2 * np.sin(ripple * time)
     velocity = np.concatenate([rise, cruise, rise[::-1]])

@@ -150,9 +150,8 @@ def _sweep(link: Link, read: Reader, plan: Plan, sweep: Sweep, forces: dict[str,
         column = robot.jacobian(q, frame)[:, sweep.joint]
         (x, y, z), (a, b, c) = column[:3].tolist(), column[3:].tolist()
         inward = np.array([b * z - c * y, c * x - a * z, a * y - b * x, 0, 0, 0])
-        tool.set_pose(
-            position, quaternion, column * speed, column * acceleration + inward * speed**2
-        )
+        rates = column * speed, column * acceleration + inward * speed**2
+        tool.set_pose(position, quaternion, *rates, time=link.time)
         if posture:
             posture.set_joints(q)
         yield Status(name, time / sweep.duration)

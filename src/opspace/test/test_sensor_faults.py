@@ -116,6 +116,20 @@ def test_bad_readings_before_any_good_one_command_nothing():
     assert command.fault == "joint_readings" and not command.effort.any()
 
 
+def test_a_tare_averages_since_the_reading_last_changed():
+    bench, random, left = Bench.of("ur5"), np.random.default_rng(0), []
+    q, v = bench.q, np.zeros(6)
+    for bias in random.uniform(-2, 2, (12, 1, 6)):
+        for noise in random.normal(0, 0.3, (1200, 1, 6)):
+            bench.controller.update(q, v, bias + noise)
+        bench.controller.tare()
+        for _ in range(20):
+            bench.controller.update(q, v, bias)
+        left.append(bench.controller.signal("force_sensor.wrench"))
+    # The mean of a second errs by 0.0095, and that of a tenth of a second by 0.03.
+    assert np.sqrt(np.mean(np.square(left))) < 0.015
+
+
 def test_a_tared_sensor_with_bias_and_a_heavy_tool_does_not_drift_when_tilted():
     config = basic_config("tool0")
     config["force_sensor"] |= {"tool_mass": 1.0, "tool_center": [0.01, 0, 0.05]}

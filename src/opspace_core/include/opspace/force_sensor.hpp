@@ -49,6 +49,7 @@ class ForceSensor {
   enum class Zeros { kReading, kNoContact, kUnknown };
 
   void take(const Vector6& sample, const Vector3& gravity, double period);
+  void average(const Vector6& weightless, double period);
   void take_zeros(double period, bool used);
   Vector6 transfer(const Vector6& reading, const Vector3& point) const;
   void watch_for_freezing(const Vector6& sample, double period);
@@ -63,6 +64,8 @@ class ForceSensor {
 
   Pose pose_;
   Vector6 net_, filtered_, rough_mean_, mean_, last_sample_, last_step_;
+  // The mean since each component last changed, of how many samples, and the noise's variance.
+  Vector6 steady_mean_, steady_samples_, variance_;
   double samples_ = 0, age_ = 0, unchanged_for_ = 0, noisiness_ = 0;
   bool fresh_ = false, expected_ = false, estimated_ = false;
   double source_lag_ = 0, blind_ = 0, blind_for_ = 0;

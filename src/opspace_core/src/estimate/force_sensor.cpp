@@ -7,7 +7,6 @@
 namespace opspace {
 namespace {
 
-constexpr double kTareBandwidth = 25;  // rad/s: a tare averages the last tenth of a second or so.
 constexpr double kLargestSample = 1e9;
 constexpr double kNoisy = 0.35;      // The fraction of samples that zigzag.
 constexpr double kPressing = 3;      // N
@@ -76,6 +75,7 @@ void ForceSensor::declare(const Setup& setup, bool estimated) {
 
 void ForceSensor::reset() {
   net_ = filtered_ = rough_mean_ = mean_ = last_sample_ = last_step_ = Vector6::Zero();
+  steady_mean_ = steady_samples_ = variance_ = Vector6::Zero();
   samples_ = age_ = unchanged_for_ = noisiness_ = blind_ = blind_for_ = 0;
   fresh_ = expected_ = false;
 }
@@ -103,11 +103,29 @@ void ForceSensor::take(const Vector6& sample, const Vector3& gravity, double per
   weightless.tail<3>() -= (tool_mass_ * tool_center_ + payload_.mass * payload_.center).cross(down);
   net_ = weightless - bias_;
   if (++samples_ == 1) notch_.reset(filtered_ = net_);
-  // In two stages, so that the vibration of a running tool does not get into the tare.
-  const double weight_of_sample = std::max(1 / samples_, smoothing(kTareBandwidth, period));
-  rough_mean_ += weight_of_sample * (weightless - rough_mean_);
-  mean_ += weight_of_sample * (rough_mean_ - mean_);
+  average(weightless, period);
   blind_ = blind_for_ = 0;
+}
+
+// For a tare. The short mean has two stages, so that the vibration of a running tool does not get
+// into it. The long one begins anew whenever the two differ by more than noise explains.
+void ForceSensor::average(const Vector6& weightless, double period) {
+  constexpr double kShortBandwidth = 25, kLongest = 1;  // rad/s; s
+  constexpr double kDeviations = 4;
+  const double weight = std::max(1 / samples_, smoothing(kShortBandwidth, period));
+  rough_mean_ += weight * (weightless - rough_mean_);
+  mean_ += weight * (rough_mean_ - mean_);
+  if (samples_ > 1) variance_ += weight / 4 * (last_step_.cwiseAbs2() / 2 - variance_);
+  for (int i = 0; i < 6; ++i) {
+    double &mean = steady_mean_[i], &count = steady_samples_[i];
+    count = std::min(count + 1, kLongest / period);
+    mean += (rough_mean_[i] - mean) / count;
+    const double difference = mean - mean_[i];
+    if (difference * difference > kDeviations * kDeviations * variance_[i] * weight / 4) {
+      mean = mean_[i];
+      count = 1 / weight;
+    }
+  }
 }
 
 // The driver has put zeros in the place of a reading, so no bias or weight is taken from them. A
@@ -158,8 +176,8 @@ Vector6 ForceSensor::transfer(const Vector6& reading, const Vector3& point) cons
 }
 
 void ForceSensor::tare() {
-  net_ += bias_ - mean_;
-  bias_ = mean_;
+  net_ += bias_ - steady_mean_;
+  bias_ = steady_mean_;
   filtered_.setZero();
   notch_.reset(filtered_);
 }

@@ -1,13 +1,12 @@
 """Commissioning of a twin. As on a real arm, the fits get only what the controller recorded."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from opspace.commission import Findings, Performance, Plan, Samples, measure, perform, plan_motions
 from opspace.sequence import STEP_RATE, Outcome, Sequencer
 
 from opspace import Controller
-from opspace_sim.envelope.subjects import Subject
 from opspace_sim.errors import SimulationError
 from opspace_sim.plant import Plant
 from opspace_sim.runner import advance
@@ -15,8 +14,11 @@ from opspace_sim.sensors import TwinForceSensor
 from opspace_sim.twin_plant import TwinPlant
 from opspace_sim.world import Part
 
+if TYPE_CHECKING:  # The envelope imports this module.
+    from opspace_sim.envelope.subjects import Subject
 
-def twin_of(subject: Subject, plan: Plan, seed: int, parts: Sequence[Part] = ()) -> TwinPlant:
+
+def twin_of(subject: "Subject", plan: Plan, seed: int, parts: Sequence[Part] = ()) -> TwinPlant:
     """The same draw as the envelope's for that seed, with nothing near the tool."""
     sensors = [
         TwinForceSensor(frame, name) for name, frame in plan.controller.force_sensors.items()
@@ -45,7 +47,7 @@ def commission(
     return outcome, measure(plan, done, Samples.from_rows(controller, rows))
 
 
-def commissioned(subject: Subject, seed: int) -> dict[str, Any]:
+def commissioned(subject: "Subject", seed: int) -> dict[str, Any]:
     """The keys that commissioning changes in a subject's configuration, for one seed's twin."""
     plan = plan_motions(Controller(subject.robot, subject.config), subject.start)
     outcome, found = commission(plan, twin_of(subject, plan, seed))

@@ -53,6 +53,9 @@ def envelope(
         bool,
         typer.Option("--basic", help="Try the basic configuration, which must not fail silently."),
     ] = False,
+    commission: Annotated[
+        bool, typer.Option("--commission", help="Commission each seed's twin before its trials.")
+    ] = False,
     baselines: Annotated[bool, typer.Option(help="Run the hand-tuned laws too.")] = True,
     log: Annotated[
         bool, typer.Option("--log", help="Keep a log and a report of each trial's worst seed.")
@@ -76,13 +79,17 @@ def envelope(
     from rich.progress import Progress
 
     from opspace_sim.campaign import parse_changes
+    from opspace_sim.commission import commissioned
     from opspace_sim.envelope import TWINS, folder_subject, print_envelope, survey, twin_subject
+    from opspace_sim.errors import SimulationError
     from opspace_sim.results import default_folder, new_folder, write_json
 
     if folder and (twins or preset):
         raise ArgumentError("--twin and --preset are for the twins; DIR has its own robot")
     if basic and preset:
         raise ArgumentError("--basic uses no preset")
+    if basic and commission:
+        raise ArgumentError("--basic is the configuration without any measured figure")
     changed, chosen = parse_changes(changes or []), _names(trials)
     if folder:
         subjects = [folder_subject(folder, basic)]
@@ -98,6 +105,7 @@ def envelope(
             range(seed, seed + seeds),
             changed,
             baselines=baselines,
+            commission=commission,
             jobs=jobs,
             cluster=cluster,
             progress=lambda done, total: bars.update(bar, completed=done, total=total),
@@ -107,8 +115,9 @@ def envelope(
     for (subject, trial), entry in zip(pairs, document["trials"], strict=True) if log else ():
         worst = survey.worst_seed(entry, document["seeds"])
         try:
-            survey.keep_log(subject, trial, worst, changed, results / f"{subject.name}-{trial}")
-        except ConfigError:
+            keys = (commissioned(subject, worst) if commission else {}) | changed
+            survey.keep_log(subject, trial, worst, keys, results / f"{subject.name}-{trial}")
+        except (ConfigError, SimulationError):
             console.print(f"{subject.name}, {trial} did not run, and has no log.")
     console.print(f"Results: {results.resolve()}")
     if not document["passed"]:

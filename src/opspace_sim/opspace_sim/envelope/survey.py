@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from opspace import ConfigError
+from opspace_sim import commission as commissioning
 from opspace_sim.envelope.baselines import baseline as baseline_for
 from opspace_sim.envelope.subjects import Subject, twin_subject
 from opspace_sim.envelope.trials import TRIALS
@@ -67,18 +68,32 @@ def run_trial(
     return result, trace
 
 
+def _not_run(seed: int, reason: str) -> Result:
+    return {"seed": seed, "metrics": {}, "failures": [reason], "fault": None, "simulated": 0}
+
+
 def _result(
-    subject: Subject, trial: str, seed: int, changes: Mapping[str, Any], baseline: bool
+    subject: Subject, trial: str, seed: int, changes: Mapping[str, Any] | str, baseline: bool
 ) -> Result:
+    """A text in the place of `changes` says why there are none."""
+    if isinstance(changes, str):
+        return _not_run(seed, changes) | {"cpu": 0}
     began = time.process_time()
     try:
         result, trace = run_trial(subject, trial, seed, changes, baseline=baseline)
         result["simulated"] = len(trace) * trace.period
     except ConfigError as error:  # The subject's own keys were checked, so the trial's are refused.
         reason = str(error).partition(";")[0]
-        failures = [f"the controller refuses the trial's configuration: {reason}"]
-        result = {"seed": seed, "metrics": {}, "failures": failures, "fault": None, "simulated": 0}
+        result = _not_run(seed, f"the controller refuses the trial's configuration: {reason}")
     return result | {"cpu": time.process_time() - began}
+
+
+def _measured(subject: Subject, seed: int) -> dict[str, Any] | str:
+    """The keys that commissioning changes on that seed's twin, or why it stopped."""
+    try:
+        return commissioning.commissioned(subject, seed)
+    except SimulationError as error:
+        return str(error)
 
 
 def _check(subject: Subject, trial: str, changes: Mapping[str, Any]) -> None:
@@ -167,18 +182,35 @@ def run_envelope(
     changes: Mapping[str, Any] | None = None,
     *,
     baselines: bool = True,
+    commission: bool = False,
     jobs: int | None = 1,
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
-    """The content of envelope.json. `progress` is told how many runs are done, of how many."""
+    """The content of envelope.json. `progress` is told how many runs are done, of how many.
+
+    With `commission`, each seed's twin is commissioned first, and `changes` apply on top of that.
+    """
     chosen = [twin_subject(each) if isinstance(each, str) else each for each in subjects]
     changes = dict(changes or {})
     pairs = plan_envelope(chosen, trials, changes)
     if not seeds:
         raise SimulationError("the envelope needs at least one seed")
     laws = (False, True) if baselines else (False,)
-    calls = [(*pair, seed, changes, law) for pair in pairs for law in laws for seed in seeds]
+    tried = {subject.name: subject for subject, _ in pairs if commission}
+    twins = [(subject, seed) for subject in tried.values() for seed in seeds]
+    measured = {
+        (subject.name, seed): found if isinstance(found, str) else found | changes
+        for (subject, seed), found in zip(
+            twins, spread(_measured, twins, jobs, cluster), strict=True
+        )
+    }
+    calls = [
+        (subject, trial, seed, changes if law else measured.get((subject.name, seed), changes), law)
+        for subject, trial in pairs
+        for law in laws
+        for seed in seeds
+    ]
     results = []
     for result in spread(_result, calls, jobs, cluster):
         results.append(result)
@@ -192,6 +224,7 @@ def run_envelope(
         "format": FORMAT,
         "passed": all(entry["passed"] for entry in entries),
         "configuration": "basic" if any(subject.basic for subject in chosen) else "init",
+        "commissioned": commission,
         "seeds": list(seeds),
         "changes": changes,
         "baselines": baselines,

@@ -69,7 +69,8 @@ def print_envelope(document: Mapping[str, Any]) -> None:
     entries, seeds, baselines = document["trials"], document["seeds"], document["baselines"]
     which = f"Worst of {len(seeds)} seeds from {seeds[0]}" if seeds[1:] else f"Seed {seeds[0]}"
     basic = document["configuration"] == "basic"
-    console.print(f"{which}, with {'the basic configuration' if basic else 'the files of init'}.")
+    files = "the basic configuration" if basic else "the files of init"
+    console.print(f"{which}, with {files}{', commissioned' * document.get('commissioned', False)}.")
     for key, value in document["changes"].items():
         console.print(f"Changed: {key} = {value}")
     for title, effort in (("Effort drives", True), ("Position and velocity drives", False)):

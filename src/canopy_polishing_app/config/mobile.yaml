@@ -6,7 +6,7 @@ tasks: [tool, posture]
 tool:
   type: motion_force
   frame: pad
-  bandwidth: 54.0
+  bandwidth: 45.0
   force_axes: [fz, mx, my]
   force_law: admittance
   approach_speed: 0.01

@@ -67,7 +67,7 @@ def test_the_published_force_error_stands_beside_the_sensors_reading(vibration):
     assert result["further_metrics"]["sensed_force_error"]["published"] == 3.7
     trace = traces["run"]
     excess = (trace["sensed_force"] - trace["raw_force"])[trace.during("polish", skip=1)]
-    assert np.abs(excess).max() == pytest.approx(2 * vibration, abs=0.7)  # The tool has mass.
+    assert np.abs(excess).max() == pytest.approx(2 * vibration, abs=0.4)
 
 
 def test_a_plant_driven_from_outside_is_judged_alike():

@@ -153,6 +153,6 @@ def follow(link: Link, task: str, path: Path, stage: str = "follow") -> Steps:
     """
     tool, clock = link.task(task), MotionClock(link)
     while (elapsed := clock.read()) < path.duration:
-        tool.set_pose(*path.at(elapsed), time=link.time)
+        tool.set_pose(*path.at(elapsed))
         yield Status(stage, elapsed / path.duration)
     tool.set_pose(*path.at(path.duration)[:2])

@@ -138,6 +138,8 @@ def random_controller(random, kind, drive, differential=False):
 def random_requests(requests, random):
     for name, sizes in (requests[index] for index in random.integers(len(requests), size=3)):
         values = random.normal(size=random.choice(sizes)) * random.choice([0, 0.3, 5, 1e4])
+        if name.endswith(".pose") and len(values) == 20:  # A time: long past, or still to come.
+            values[19] = np.copysign(1e3, values[19])
         if name.endswith(".pose"):
             values[3:7] = (turn := random.normal(size=4)) / np.linalg.norm(turn)
         if values.size == 1 and random.random() < 0.5:

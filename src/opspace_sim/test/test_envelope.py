@@ -132,6 +132,17 @@ def test_the_command_writes_format_1_and_a_log(tmp_path, capsys):
     assert "limits met" in capsys.readouterr().out
 
 
+def test_commissioning_first_tells_the_controller_each_seeds_figures(capsys):
+    plain, measured = (
+        run_envelope(["ur-effort"], ["circle"], [3], baselines=False, commission=first)
+        for first in (False, True)
+    )
+    errors = [each["trials"][0]["metrics"]["error"]["value"] for each in (plain, measured)]
+    assert measured["passed"] and errors[1] < 0.95 * errors[0]
+    print_envelope(measured)
+    assert "commissioned" in capsys.readouterr().out
+
+
 def test_a_miss_exits_with_1(tmp_path, capsys):
     options = "--no-baselines", "--set", "tool.approach_speed=1e-5", "--out", tmp_path
     assert command("envelope", *QUICK, *options) == 1
@@ -158,6 +169,7 @@ def test_the_robot_that_init_wrote_gets_a_twin(tmp_path):
         (["--twin", "xarm", "--set", "plant.friction=-1"], "plant.friction"),
         (["--twin", "xarm", "--set", "rate=100"], "twin's own"),
         (["--twin", "xarm", "--preset", "ur10"], "6 joints"),
+        (["--twin", "xarm", "--basic", "--commission"], "without any measured figure"),
         (["nowhere"], "no example.py"),
         ([".", "--twin", "xarm"], "DIR has its own robot"),
     ],

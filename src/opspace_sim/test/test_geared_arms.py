@@ -30,13 +30,22 @@ def test_a_mechanism_pays(name, trial, seed, metric, without):
     assert value(name, trial, seed, metric, without) > 1.15 * value(name, trial, seed, metric)
 
 
-def test_lower_gains_along_the_force_axis_calm_an_arm_whose_rotors_are_guessed():
-    case = twin_subject("franka", "none"), "hard", 409, "sliding_error"
-    assert value(*case, {"tool.contact_bandwidth": 100}) > 2 * value(*case)
+def test_a_panda_gives_way_to_a_shove_no_more_than_under_stiff_springs():
+    ours, springs = (run_trial("franka", "shove", 5, baseline=law)[0] for law in (False, True))
+    for name in ("departure", "tilt"):
+        assert ours["metrics"][name]["value"] < 1.05 * springs["metrics"][name]["value"]
+
+
+def test_a_tool_that_presses_follows_less_of_the_sensors_noise_than_a_linear_law():
+    traces = [run_trial("xarm", "firm", 3, baseline=law)[1] for law in (False, True)]
+    ours, linear = (trace["force"][trace.during("press", skip=4.0)].std() for trace in traces)
+    assert ours < 0.8 * linear
 
 
 def test_joints_that_break_away_do_not_throw_the_tool_at_the_surface():
     assert max(value("ur-effort", "hard", seed, "peak_force") for seed in (102, 105, 108)) < 18
+    guessed, quick = twin_subject("ur-effort", "none"), {"observer.bandwidth": 4.4}
+    assert max(value(guessed, "hard", seed, "peak_force", quick) for seed in (12, 30)) < 15
 
 
 def test_the_hold_after_an_oscillation_does_not_ring():

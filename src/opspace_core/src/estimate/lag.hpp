@@ -26,7 +26,7 @@ class LagEstimator {
 
   void reset() {
     mean_gap_ = speed_ = mean_speed_ = gap_.setZero();
-    product_ = square_ = 0;
+    product_ = square_ = age_ = 0;
     lag_ = recent_ = earlier_ = stated_;
   }
 

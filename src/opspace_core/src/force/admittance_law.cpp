@@ -1,11 +1,6 @@
 #include "force/admittance_law.hpp"
 
 namespace opspace {
-namespace {
-
-constexpr double kDeadBand = 0.3;  // Of the contact threshold.
-
-}  // namespace
 
 void AdmittanceLaw::watch(const AxisState& state, double period) {
   constexpr double kMeanBandwidth = 10;  // rad/s
@@ -38,12 +33,18 @@ void AdmittanceLaw::measure_compliance(double target, const AxisState& state, co
     prior_ = compliance_;
     travel_ = age_ = 0;
   }
+  age_ += period;
+  // A pad that lands on its edge is soft until it lies flat. So each large overshoot soon after
+  // a loading halves the estimate.
+  constexpr double kOnTrial = 1.5, kOvershoot = 0.4;  // s; of the target
+  const double excess = target == 0 ? 0 : (state.force - reference_) / target;
+  if (!measuring_ && !overshot_ && excess > kOvershoot && age_ < kOnTrial) compliance_ /= 2;
+  overshot_ = excess > (overshot_ ? 0 : kOvershoot);
   if (!measuring_) return;
   const double change = measured_target_ - first_force_, side = std::copysign(1.0, change);
   const double rise = std::max(side * (state.force - first_force_), 0.0);
   const double weight = tuning.threshold / 2;
   travel_ += side * (speed_ - drift_) * period;
-  age_ += period;
   compliance_ = std::max(travel_ + weight * prior_, 0.0) / (rise + weight);
   measuring_ = rise < kReached * std::abs(change) && age_ < kLongestWindow;
 }
@@ -85,7 +86,7 @@ double AdmittanceLaw::speed(double target, const AxisState& state, bool apart, c
   const MotionLoop& loop = tuning.loop;
   const double inner =
       state.servo ? kInfinity : (0.15 + 0.35 * loop.damping_ratio) * loop.bandwidth;
-  const double rate = std::min(0.5 / state.lag, inner);
+  const double rate = std::min(0.55 / state.lag, inner);
   const double weight = smoothing(1.5 * rate, period);
   half_smoothed_ += weight * (target - half_smoothed_);
   reference_ += weight * (half_smoothed_ - reference_);
@@ -94,9 +95,16 @@ double AdmittanceLaw::speed(double target, const AxisState& state, bool apart, c
   double error = reference_ - state.force;
   damp(error, rate, state.lag, period);
   back_off_from_oscillation(target, error, tuning, period);
-  // Joints that stick would hunt under an integrator, so it then lets a small error be.
-  const double stuck = state.stuck(tuning.threshold), band = kDeadBand * tuning.threshold;
-  error = slew(error, 0, stuck * band * smoothstep(2 - std::abs(error) / band));
+  // An error as small as the sensor's noise counts less, lest the tool follow that noise. Where
+  // joints stick it fades to nothing, since they would hunt under an integrator.
+  constexpr double kNoise = 0.15, kLeastGain = 0.4;  // Of the contact threshold; of the full gain.
+  const double stuck = state.stuck(tuning.threshold), least = kLeastGain * (1 - stuck);
+  // An axis with nothing to hold lets three tenths of the threshold be, and so keeps still.
+  if (const double band = 2 * kNoise * tuning.threshold; target == 0)
+    error = slew(error, 0, stuck * band * smoothstep(2 - std::abs(error) / band));
+  else
+    error *=
+        least + (1 - least) * smoothstep(std::abs(smooth_error_) / (kNoise * tuning.threshold));
 
   const double compliance =
       std::max({compliance_, state.guessed_compliance, state.servo ? 1 / tuning.max_stiffness : 0});

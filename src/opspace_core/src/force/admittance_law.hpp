@@ -62,7 +62,7 @@ class AdmittanceLaw {
   // The motion as it reaches the contact, after the drive's lag; and its mean.
   double speed_ = 0, mean_speed_ = 0;
   // The estimation window, which lasts from a change of the target until the force has followed.
-  bool measuring_ = false;
+  bool measuring_ = false, overshot_ = false;
   double measured_target_ = 0, first_force_ = 0, travel_ = 0, drift_ = 0, age_ = 0;
   double prior_ = 0, compliance_ = 0;
 };

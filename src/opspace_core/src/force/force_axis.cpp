@@ -282,7 +282,9 @@ AxisDemand ForceAxis::update(double target, bool touching, const AxisState& stat
     // An approach keeps to a speed, not to a timetable. The spring that has broken the joints away
     // would otherwise throw the tool at the surface, to make up for the time that they stuck.
     constexpr double kTooFast = 1.5;
-    if (yields_ && !state.servo && direction_ * lag_ > 0)
+    // Only a real leap is also held back beyond that, or the encoders' steps would slow the tool.
+    const bool leaps = direction_ * state.velocity > 2 * kTooFast * settings.approach_speed;
+    if (yields_ && !state.servo && (leaps || direction_ * lag_ > 0))
       lag_ -= direction_ *
               std::max(0.0, direction_ * (state.displacement - kTooFast * speed_ * period));
     if (travel_ > (had_contact_ ? settings.lost_distance : settings.approach_distance))

@@ -54,6 +54,7 @@ void PoseTrajectory::reset(const Pose& pose, const Vector6& twist) {
   age_.stop();
   slide_.reset();
   interval_ = kInfinity;
+  scaling_ = 1;
   stream_speed_.fill(kInfinity);
   restart({pose, twist});
   if (!twist.isZero(0)) return;

@@ -51,13 +51,17 @@ class Tracking {
                     "Bandwidth of motion control along each axis of the task frame.");
     else
       setup.number("bandwidth", bandwidth_[0], range, "rad/s", "Bandwidth of motion control.");
-    setup.number(
-        "stiffening", stiffening_, {1, 3}, "",
-        "Factor by which the bandwidth rises once a frame is far from a reference at "
-        "rest. A geared arm can then resist a shove with gains that would ring it in motion.");
     setup.number("damping_ratio", damping_ratio_, {0.2, 1}, "",
                  "Damping ratio of motion control. Damping that comes late rings an arm's gears, "
                  "so about 0.5 suits a geared arm that takes efforts.");
+  }
+
+  /// The same law, with its bandwidths raised by a linear and an angular factor.
+  Tracking stiffened(const Eigen::Vector2d& factors) const {
+    Tracking law = *this;
+    law.each_axis_ = true;
+    law.bandwidth_ << factors[0] * bandwidths(kLinear), factors[1] * bandwidths(kAngular);
+    return law;
   }
 
   double bandwidth(int axis) const { return bandwidth_[each_axis_ ? axis : 0]; }
@@ -79,14 +83,7 @@ class Tracking {
     const double reach = kStoppable * (remaining + error.norm());
     double most = cap(half, max_speed);
     if (most * outcome.stopping_time > reach) most = reach / outcome.stopping_time;
-    Eigen::Array3d bandwidth = bandwidths(half);
-    // A gain schedule, from 1/16 to 3/16 of `max_lead`. An obstacle is no shove to resist.
-    if (stiffening_ > 1 && !outcome.blocked()) {
-      const double large = 8 * error.norm() / max_lead(half, max_speed) - 0.5;
-      const double at_rest = 1 - smoothstep(10 * velocity.norm() / max_speed);
-      bandwidth *= 1 + (stiffening_ - 1) * at_rest * smoothstep(large);
-    }
-    const Eigen::Array3d stiff = bandwidth / damping_ratio_;
+    const Eigen::Array3d bandwidth = bandwidths(half), stiff = bandwidth / damping_ratio_;
     Vector3 wanted = wanted_velocity(velocity, error, stiff, most);
     if (damping_ratio_ < 1 && wanted.squaredNorm() > 0.99 * most * most) {
       // Less damping must not weaken the spring. What the cap cuts off still acts on a frame that
@@ -138,7 +135,7 @@ class Tracking {
   }
 
   bool each_axis_ = false;
-  double damping_ratio_ = 1, stiffening_ = 1;
+  double damping_ratio_ = 1;
   Vector6 bandwidth_;
 };
 

@@ -9,6 +9,7 @@
 #include "reference/pose_trajectory.hpp"
 #include "reference/pose_watch.hpp"
 #include "reference/progress.hpp"
+#include "reference/stiffening.hpp"
 #include "reference/tracking.hpp"
 #include "tasks/carriage.hpp"
 #include "tasks/frame_rows.hpp"
@@ -30,6 +31,7 @@ class MotionForce : public Task {
                                "The task frame: the point and axes of force control.");
     if (!setup.model.moves(force_frame_)) setup.refuse("force_frame", "no joint moves this frame");
     tracking_.declare(setup, true);
+    stiffening_.declare(setup);
     trajectory_.declare(setup);
     declare_force_control(setup);
     declare_compliance(setup);
@@ -66,6 +68,7 @@ class MotionForce : public Task {
     write_pose(motion_.pose, reference_pose_.data());
     engaged_ = false;
     phase_ = 0;
+    stiffening_.reset();
     watch_.reset();
     progress_.reset(motion_.pose.position);
     settled_ = 1;
@@ -112,9 +115,15 @@ class MotionForce : public Task {
 
     set_frame_rows(rows_, motion_frame_, motion_, to_task, length_);
     rows_.damping = tracking_.damping();
-    const Feedback<Vector6> feedback = tracking_.follow(trajectory_, task_error, reference_twist,
-                                                        rotated(to_task, reference.acceleration),
-                                                        rotated(to_task, motion_.twist), outcome());
+    const Vector6 twist = rotated(to_task, motion_.twist);
+    Feedback<Vector6> feedback =
+        tracking_.follow(trajectory_, task_error, reference_twist,
+                         rotated(to_task, reference.acceleration), twist, outcome());
+    if (trajectory_.settled() && !engaged_ && !accommodation_.active())
+      stiffening_.apply(tracking_, trajectory_, task_error, twist, rows_, mobility(), outcome(),
+                        state.period, feedback);
+    else
+      stiffening_.reset();
     rows_.acceleration = feedback.acceleration - rotated(to_task, motion_.bias);
     rows_.progress = feedback.progress;
     phase_ = 0;
@@ -354,6 +363,7 @@ class MotionForce : public Task {
   ForceAxis::Faults faults_{};
 
   Tracking tracking_;
+  Stiffening stiffening_;
   PoseTrajectory trajectory_;
   SlidingLoad sliding_;
   Accommodation accommodation_;

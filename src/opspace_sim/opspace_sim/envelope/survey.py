@@ -220,11 +220,11 @@ def run_envelope(
     for index, pair in enumerate(pairs):
         own = results[index * count * len(laws) :][: count * len(laws)]
         entries.append(_entry(*pair, own[:count], own[count:]))
+    configuration = "basic" if any(subject.basic for subject in chosen) else "init"
     return {
         "format": FORMAT,
         "passed": all(entry["passed"] for entry in entries),
-        "configuration": "basic" if any(subject.basic for subject in chosen) else "init",
-        "commissioned": commission,
+        "configuration": "commissioned" if commission else configuration,
         "seeds": list(seeds),
         "changes": changes,
         "baselines": baselines,

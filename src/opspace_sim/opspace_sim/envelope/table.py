@@ -70,7 +70,8 @@ def print_envelope(document: Mapping[str, Any]) -> None:
     which = f"Worst of {len(seeds)} seeds from {seeds[0]}" if seeds[1:] else f"Seed {seeds[0]}"
     basic = document["configuration"] == "basic"
     files = "the basic configuration" if basic else "the files of init"
-    console.print(f"{which}, with {files}{', commissioned' * document.get('commissioned', False)}.")
+    measured = ", commissioned" if document["configuration"] == "commissioned" else ""
+    console.print(f"{which}, with {files}{measured}.")
     for key, value in document["changes"].items():
         console.print(f"Changed: {key} = {value}")
     for title, effort in (("Effort drives", True), ("Position and velocity drives", False)):

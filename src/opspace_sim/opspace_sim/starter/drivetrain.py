@@ -85,6 +85,13 @@ class Drivetrain:
                     found[name] = Figure(effort * PER_EFFORT[name], _GUESSES[name] + doubt)
         return cls(figures)
 
+    @property
+    def guesses_rotors(self) -> bool:
+        rotors = [
+            each["motor_inertia"] for each in self.figures.values() if "motor_inertia" in each
+        ]
+        return any(each.source.startswith(_GUESSES["motor_inertia"]) for each in rotors)
+
     def sources(self) -> Iterator[str]:
         """One line for each attribute and source."""
         for name, attribute in _ATTRIBUTES.items():

@@ -62,7 +62,7 @@ def _configuration(source: Source, plan: Plan) -> str:
         RATE=f"{source.rate:g}".ljust(25),
         DRIVER="\n".join(maker.driver(source)),
         SENSOR="\n  ".join(maker.force_sensor(source)),
-        GAINS="\n  ".join(gains.motion(source)),
+        GAINS="\n  ".join(gains.motion(source, plan)),
         APPROACH=f"{gains.approach_speed(source) * maker.approach_fraction(source):.2g}".ljust(13),
         DRIVE=source.drive.ljust(24),
         JOINTS=yaml_names(source.joints),

@@ -14,6 +14,8 @@ _APPROACH = {True: 0.003, False: 0.0015}
 # m/s. A geared arm feels a bump too late to brake much, so its speed sets the force of the blow.
 _SPEED = {True: 0.2, False: 0.25}
 _HEAVY = 25.0  # kg at the tool
+_HEAVY_JOINT = 4.0  # kg m²
+_LEAST_LAG = 0.006  # s; a faster loop would reach the gears' resonance
 
 
 def _lag(source: Source) -> float:
@@ -28,21 +30,38 @@ def _bandwidth(source: Source) -> float:
     return min(30.0, source.rate / 10)
 
 
-def motion(source: Source) -> Iterator[str]:
+def _has_room(source: Source, plan: Plan) -> bool:
+    """For higher gains. On a heavy arm they outrun the effort rate limit, and it swings."""
+    arm = np.isin(plan.robot.joints, source.arm)
+    return bool(np.diag(plan.robot.inertia(plan.start))[arm].max() < _HEAVY_JOINT)
+
+
+def motion(source: Source, plan: Plan) -> Iterator[str]:
     bandwidth = _bandwidth(source)
     if source.drive != "effort":
         yield f"bandwidth: {bandwidth:.1f} # rad/s; keep it under a tenth of the rate"
         return
+    # A rotor that is guessed too heavy raises its joint's gains by as much.
+    room, known = _has_room(source, plan), not source.drivetrain.guesses_rotors
+    turning, damping = 1.35 * bandwidth, 0.44
+    if room and known:
+        # A stiffer wrist tilts less, and is paid for with damping, which would ring the gears.
+        raised = float(np.clip(0.23 / _lag(source), turning, 1.6 * bandwidth))
+        turning, damping = raised, damping * (turning / raised) ** 0.4
     yield "# In rad/s. The wrist's inertia is mostly its rotors', so it can take more than the arm."
-    yield f"bandwidth: {numbers([bandwidth] * 3 + [1.35 * bandwidth] * 3, 1)}"
+    yield f"bandwidth: {numbers([bandwidth] * 3 + [turning] * 3, 1)}"
     yield f"contact_bandwidth: {0.75 * bandwidth:.1f} # rad/s along a force axis, on a hard contact"
-    yield "damping_ratio: 0.44 # more, fed back late, rings the gears"
-    yield "stiffening: 1.15 # times that bandwidth against a shove"
+    yield f"damping_ratio: {damping:.2f} # more, fed back late, rings the gears"
+    if room:
+        most = np.array([0.175, 0.355] if known else [0.15, 0.275]) / max(_lag(source), _LEAST_LAG)
+        factors = np.maximum(most / [bandwidth, turning], 1).tolist()
+        yield f"stiffening: {numbers(factors, 2)} # times those bandwidths against a shove"
     yield "coupling_bandwidth: 4.0 # rad/s up to which sliding friction is fed forward"
 
 
 def _observer(source: Source, plan: Plan) -> Iterator[str]:
-    yield f"  bandwidth: {_bandwidth(source) / 5.5:.1f} # rad/s; it cancels errors of the model"
+    # A quicker one winds up while joints stick, and throws the tool when they let go.
+    yield f"  bandwidth: {_bandwidth(source) / 11:.1f} # rad/s; it cancels errors of the model"
     yield f"  velocity_notch: {1 / _lag(source):.0f} # rad/s; it keeps late damping off the gears"
     yield f"  roll_off: {0.25 / _lag(source):.0f} # rad/s; it keeps the observer off them too"
     limits = source.joint_numbers("limit", "effort")

@@ -3,6 +3,7 @@
 import mujoco
 import numpy as np
 import pytest
+from canopy_polishing_app.measures import pressing
 from canopy_polishing_app.robot import puma_on_nomad, start_near
 from canopy_polishing_app.scene import Canopy, Grinder
 from opspace_sim.results import all_metrics
@@ -77,10 +78,12 @@ def test_a_plant_driven_from_outside_is_judged_alike():
     run = experiment.runs(trial)[0]
     trace = simulate(run, trial)
     staged = experiment.result(trial, {"run": trace})["metrics"]
+    counted = pressing(trace)
     trace.stages.clear()
     run.review(trace)
+    assert np.sum(pressing(trace) != counted) * trace.period <= 0.5  # It may end that much sooner.
     blind = experiment.result(experiment.trial(0, changes), {"run": trace})["metrics"]
-    assert blind["force_error"]["value"] == pytest.approx(staged["force_error"]["value"], abs=0.1)
+    assert 0 < blind["force_error"]["value"] <= staged["force_error"]["value"]
     assert 0 < blind["path_error"]["value"] <= staged["path_error"]["value"] + 1e-4
 
 

@@ -106,18 +106,16 @@ def test_a_sensor_that_is_later_than_the_law_knows_lowers_the_gains(delay):
     assert bench.tool.signal("backoff") > 0.4 and bench.controller.fault is None
 
 
-def test_a_contact_that_hardens_as_it_is_loaded_lowers_the_gains_at_the_first_overshoot():
-    bench, hardened = arm_on("position", basic_config("tool0"), 2e3), []
+@pytest.mark.parametrize(("wait", "factor"), [(0.2, 2), (2.0, 1)])
+def test_an_overshoot_soon_after_a_loading_halves_the_measured_compliance(wait, factor):
+    bench = arm_on("position", basic_config("tool0"), 2e3)
     bench.tool.set_wrench(PRESS)
-
-    def harden(q, v, wrench):
-        """As a pad that comes to lie flat. The reading is six times as steep from then on."""
-        if not hardened and np.linalg.norm(wrench[:3]) > 9.3:
-            hardened.append((wrench.copy(), bench.tool.signal("stiffness")[0]))
-        return q, v, hardened[0][0] + 6 * (wrench - hardened[0][0]) if hardened else wrench
-
-    bench.run(4, harden)
-    assert bench.tool.signal("stiffness")[0] > 1.9 * hardened[0][1]
+    while bench.run(0.05).force[-1] < 9.5:
+        assert bench.controller.time < 5
+    bench.run(wait)
+    before = bench.tool.signal("stiffness")[0]
+    bench.run(2, lambda q, v, wrench: (q, v, 1.6 * wrench))  # As when a pad comes to lie flat
+    assert bench.tool.signal("stiffness")[0] == pytest.approx(factor * before)
     assert bench.controller.fault is None and bench.tool.wrench[2] == pytest.approx(10, abs=0.2)
 
 

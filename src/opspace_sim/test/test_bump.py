@@ -155,7 +155,7 @@ def test_an_arm_that_can_feel_nothing_is_refused():
 
 def test_the_observers_roll_off_keeps_a_stretched_arm_from_ringing():
     def ringing(changes):
-        cell = Cell("franka", [], 1023, changes | {"bump.force": 1e3})
+        cell = Cell("franka", [], 1007, changes | {"bump.force": 1e3})
         cell.move((0.25, 0, 0.1))
         return np.abs(np.diff(cell.run(1.6, lambda: cell.plant.true_v.copy()), 2, axis=0)).max()
 

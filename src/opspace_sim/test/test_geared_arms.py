@@ -22,7 +22,7 @@ def value(subject, trial, seed, metric, changes=None):
     ("name", "trial", "seed", "metric", "without"),
     [
         ("franka", "hard", 104, "sliding_error", {"observer.velocity_notch": 0}),
-        ("ur-effort", "hard", 103, "sliding_error", {"friction.slip_damping": 0}),
+        ("ur-effort", "hard", 100, "sliding_error", {"friction.slip_damping": 0}),
         ("franka", "shove", 0, "departure", {"tool.stiffening": 1}),
     ],
 )

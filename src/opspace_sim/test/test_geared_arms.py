@@ -42,6 +42,11 @@ def test_a_tool_that_presses_follows_less_of_the_sensors_noise_than_a_linear_law
     assert ours < 0.8 * linear
 
 
+def test_knowing_that_the_lag_is_short_makes_nothing_worse_on_steel():
+    for seed in (904, 908, 909):
+        assert value("franka", "hard", seed, "sliding_error", {"lag": 0.0032}) < 1.5
+
+
 def test_joints_that_break_away_do_not_throw_the_tool_at_the_surface():
     assert max(value("ur-effort", "hard", seed, "peak_force") for seed in (102, 105, 108)) < 18
     guessed, quick = twin_subject("ur-effort", "none"), {"observer.bandwidth": 4.4}

@@ -1,6 +1,7 @@
 // Accommodation (Whitney 1977): a frame gives way at a speed that is proportional to the wrench.
 #pragma once
 
+#include "force/axis_state.hpp"
 #include "force/oscillation.hpp"
 #include "opspace/rotations.hpp"
 #include "reference/pose_trajectory.hpp"
@@ -100,10 +101,11 @@ class Accommodation {
   // Joints that stick cannot ring their gears, so they get all the damping that the lag allows, as
   // on a force axis. A tool that breaks free then does not leap ahead.
   static Vector3 against_slip(const PoseReference& reference, const Matrix3& axes, const Arm& arm) {
-    constexpr double kDamping = 0.7, kStuck = 2;  // Over the lag; N
+    constexpr double kStuck = 2;  // N
     const Vector3 slower = axes.transpose() * (reference.twist - arm.twist).head<3>();
     const Vector3 stuck = (arm.stiction.head<3>() / kStuck).cwiseMin(1.0);
-    return std::max(kDamping / arm.lag - arm.damping, 0.0) * (axes * stuck.cwiseProduct(slower));
+    return std::max(stuck_damping(arm.lag) - arm.damping, 0.0) *
+           (axes * stuck.cwiseProduct(slower));
   }
 
   // Stretching the soft spring of motion control to the whole target would be slow, and would

@@ -57,7 +57,7 @@ MotionLoop AdmittanceLaw::schedule(MotionLoop loop, const AxisState& state) {
   constexpr double kSoftDamping = 0.55;
   softness_ = 0;
   if (compliance_ == 0 || gain_fraction_ < 1 || loop.soft_bandwidth <= loop.bandwidth) return loop;
-  const double phase = state.lag / std::sqrt(state.mass * compliance_);
+  const double phase = geared_lag(state.lag) / std::sqrt(state.mass * compliance_);
   softness_ = smoothstep((kHard - phase) / (kHard - kSoft));
   loop.bandwidth += softness_ * (loop.soft_bandwidth - loop.bandwidth);
   loop.damping_ratio += softness_ * std::max(kSoftDamping - loop.damping_ratio, 0.0);
@@ -93,7 +93,7 @@ double AdmittanceLaw::speed(double target, const AxisState& state, bool apart, c
   if (!apart) measure_compliance(target, state, tuning, period);
 
   double error = reference_ - state.force;
-  damp(error, rate, state.lag, period);
+  damp(error, rate, geared_lag(state.lag), period);
   back_off_from_oscillation(target, error, tuning, period);
   // An error as small as the sensor's noise counts less, lest the tool follow that noise. Where
   // joints stick it fades to nothing, since they would hunt under an integrator.

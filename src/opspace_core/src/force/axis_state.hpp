@@ -7,6 +7,12 @@
 
 namespace opspace {
 
+/// The lag from which an effort drive's gains follow. Below this, the gears' resonance bounds them.
+inline double geared_lag(double lag) { return std::max(lag, 0.0075); }
+
+/// The velocity gain, in 1/s, for joints that stick: all that the lag allows.
+inline double stuck_damping(double lag) { return 0.7 / geared_lag(lag); }
+
 /// Forces are robot on surface; everything is along the axis.
 struct AxisState {
   /// From 0 to 1: how far sticking joints matter, beside forces of the size of `threshold`.

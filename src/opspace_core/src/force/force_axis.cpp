@@ -203,10 +203,9 @@ AxisDemand ForceAxis::yield(double target, const AxisState& state,
   lag_ = slew(0, lag_ + speed_ * period, 4 * settings.max_lag);
   // Joints that stick cannot ring their gears, so they get all the damping that the lag allows. A
   // joint that breaks away then does not leap past the target.
-  constexpr double kStuckDamping = 0.7;  // Over the lag.
   const double sliding = 2 * loop.damping_ratio * loop.bandwidth;
-  const double damping = sliding + state.stuck(settings.threshold) *
-                                       std::max(kStuckDamping / state.lag - sliding, 0.0);
+  const double damping =
+      sliding + state.stuck(settings.threshold) * std::max(stuck_damping(state.lag) - sliding, 0.0);
   // The damper does not follow the part of the set point's speed that only loads the spring. That
   // would feed the force straight back, and ring a hard contact.
   const double motion = apart ? speed_ : admittance_.motion();

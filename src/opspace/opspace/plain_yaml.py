@@ -29,7 +29,7 @@ class _Loader(yaml.SafeLoader):
         super().__init__(text)
         self._nodes = self._merged = self._depth = 0
 
-    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+    def compose_node(self, parent: Any, index: Any) -> Any:
         self._nodes += 1
         self._depth += 1
         if self._nodes > MAX_NODES:

@@ -41,18 +41,14 @@ def motion(source: Source, plan: Plan) -> Iterator[str]:
     if source.drive != "effort":
         yield f"bandwidth: {bandwidth:.1f} # rad/s; keep it under a tenth of the rate"
         return
-    # A rotor that is guessed too heavy raises its joint's gains by as much.
-    room, known = _has_room(source, plan), not source.drivetrain.guesses_rotors
-    turning, damping = 1.35 * bandwidth, 0.44
-    if room and known:
-        # A stiffer wrist tilts less, and is paid for with damping, which would ring the gears.
-        raised = float(np.clip(0.23 / _lag(source), turning, 1.6 * bandwidth))
-        turning, damping = raised, damping * (turning / raised) ** 0.4
+    turning = 1.35 * bandwidth
     yield "# In rad/s. The wrist's inertia is mostly its rotors', so it can take more than the arm."
     yield f"bandwidth: {numbers([bandwidth] * 3 + [turning] * 3, 1)}"
     yield f"contact_bandwidth: {0.75 * bandwidth:.1f} # rad/s along a force axis, on a hard contact"
-    yield f"damping_ratio: {damping:.2f} # more, fed back late, rings the gears"
-    if room:
+    yield "damping_ratio: 0.44 # more, fed back late, rings the gears"
+    if _has_room(source, plan):
+        # A rotor that is guessed too heavy raises its joint's gains by as much.
+        known = not source.drivetrain.guesses_rotors
         most = np.array([0.175, 0.355] if known else [0.15, 0.275]) / max(_lag(source), _LEAST_LAG)
         factors = np.maximum(most / [bandwidth, turning], 1).tolist()
         yield f"stiffening: {numbers(factors, 2)} # times those bandwidths against a shove"

@@ -105,6 +105,13 @@ def test_it_measures_a_geared_arm_and_a_tool_that_nobody_declared(name, seed, mo
     assert np.abs(np.mean(left[300:], axis=0)).max() < 0.15  # Once the arm has settled
 
 
+def test_heavier_rotors_lower_the_gains_against_a_shove():
+    plan, plant = prepare("franka", 900, ["panda_joint5"])
+    changes = simulated.commission(plan, plant)[1].changes
+    assert plant.draw.rotors[4] > 1.8 * plan.settings["motor_inertia"][4]
+    assert 1 <= changes["tool.stiffening"][1] < 0.8 * plan.settings["tool.stiffening"][1]
+
+
 def test_requests_that_come_late_at_random_do_not_spoil_the_fit(monkeypatch):
     plan, plant = prepare("ur-effort", 47, ["elbow_joint"])
     random, send, waiting = np.random.default_rng(0), opspace.Task.send, []

@@ -123,11 +123,11 @@ def test_the_gains_of_a_soft_contact_are_given_up_when_it_turns_hard(name, seed)
     advance(plant, controller, round(4 * controller.rate))
     controller.set_parameter("tool.max_speed", 0.05)
     tool.set_pose(press.position + 0.2 * press.side, press.quaternion)
-    for _ in range(300):
+    for _ in range(600):  # A swing that grows slowly may take three seconds to become a fault.
         harden(surface, min(1.3 * surface.true_stiffness, steel))
         advance(plant, controller, round(0.01 * controller.rate))
         forces.append(np.linalg.norm(plant.channel(surface.name)[:3]))
-    assert max(forces[-100:]) < (1 if controller.fault else 14)
+    assert max(forces[-100:]) < (1 if controller.fault else 14), controller.fault
 
 
 @pytest.mark.parametrize("name", ["franka", "ur-position"])

@@ -212,3 +212,17 @@ def _effort_joints(found: Findings, plan: Plan, sweeps: list[Samples], tool_iner
             change("friction.stribeck_speed", index, _CONSTANT_FRICTION)
             if plan.settings["friction.kinetic"][index]:
                 change("friction.kinetic", index, 0.0)
+    _keep_stiffness(found, plan)
+
+
+def _keep_stiffness(found: Findings, plan: Plan) -> None:
+    """Gains scale with inertia. With heavier rotors, those against a shove would ask for more than
+    the limit on the effort's rate gives, so they are lowered to stay as stiff as they were.
+    """
+    key = f"{plan.task}.stiffening"
+    robot, factors = plan.controller.robot, np.asarray(plan.settings[key])
+    links = np.diag(robot.inertia(plan.start)) - robot.joint_property("motor_inertia")
+    before = plan.settings["motor_inertia"]
+    growth = np.max((links + found.changes.get("motor_inertia", before)) / (links + before))
+    if growth > 1 and factors.max() > 1:
+        found.changes[key] = _rounded(np.maximum(factors / np.sqrt(growth), 1))
